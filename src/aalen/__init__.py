@@ -1,0 +1,1 @@
+"""Nonparametric event-history analysis, built on the Nelson–Aalen estimator."""

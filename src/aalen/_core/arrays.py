@@ -1,0 +1,17 @@
+"""Names for the array types of the core, and the one division it needs everywhere."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Ints: TypeAlias = NDArray[np.int64]
+Bools: TypeAlias = NDArray[np.bool_]
+Array: TypeAlias = NDArray[Any]
+
+
+def ratio(top: Array | float, bottom: Array) -> Floats:
+    """top/bottom, and 0 where bottom is not positive: no exposure, no contribution."""
+    out = np.zeros(np.broadcast_shapes(np.shape(top), np.shape(bottom)))
+    return np.divide(top, bottom, out=out, where=bottom > 0)

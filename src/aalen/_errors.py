@@ -1,0 +1,138 @@
+"""The package's error and warning, and the wording that their messages share."""
+
+import difflib
+import os
+import sys
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from types import FrameType
+from typing import Any
+
+
+class DataError(ValueError):
+    """The data or an argument cannot be used. The message says what, where and the remedy."""
+
+    __module__ = "aalen"
+
+
+class DataWarning(UserWarning):
+    """The result stands, but something about it should be known before it is published."""
+
+    __module__ = "aalen"
+
+
+_ON_COMMAND_LINE = ContextVar("on_command_line", default=False)
+_PACKAGE = os.path.dirname(__file__) + os.sep
+
+
+@contextmanager
+def command_line() -> Iterator[None]:
+    """Have messages name flags instead of keyword arguments."""
+    token = _ON_COMMAND_LINE.set(True)
+    try:
+        yield
+    finally:
+        _ON_COMMAND_LINE.reset(token)
+
+
+def option(name: str, value: object = ...) -> str:
+    """An argument as the user would type it: ``event=2``, or ``--event 2`` in a shell."""
+    if not _ON_COMMAND_LINE.get():
+        return f"{name}=" + ("" if value is ... else shown(value))
+    import shlex
+
+    flag = "--" + name.replace("_", "-")
+    return flag if value is ... else f"{flag} {shlex.quote(printable(_plain(value)))}"
+
+
+def warn(message: str) -> None:
+    """Issue a DataWarning that points at the caller's line, not at this package."""
+    level = 1
+    frame: FrameType | None = sys._getframe()
+    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, DataWarning, stacklevel=level)
+
+
+def printable(value: object) -> str:
+    """Text with control characters spelled out, so that it cannot drive a terminal."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(value))
+
+
+def _plain(value: Any) -> Any:
+    if getattr(value, "ndim", None) == 0:
+        value = str(value) if value.dtype.kind in "mM" else value.item()
+    if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
+        return int(value)
+    return value
+
+
+def shown(value: object) -> str:
+    """A user's value for a message: quoted if it is text, and never very long."""
+    value = _plain(value)
+    text = repr(value) if isinstance(value, str) else printable(value)
+    return text if len(text) <= 80 else text[:77] + "..."
+
+
+def listing(values: Iterable[object], most: int = 6, total: int | None = None) -> str:
+    """``1, 2 and 3``, or the first few of ``total`` and how many more."""
+    items = list(values)
+    total = len(items) if total is None else total
+    words = [shown(item) for item in items[:most]]
+    if total > len(words):
+        words.append(f"{total - len(words):,} more")
+    return " and ".join([", ".join(words[:-1]), words[-1]]) if len(words) > 1 else "".join(words)
+
+
+def plural(count: float, noun: str) -> str:
+    """``1 row``, ``2,000 rows``."""
+    return f"{count:,.12g} {noun}" + ("" if count == 1 else "s")
+
+
+def find_column(name: str, columns: Sequence[Any]) -> Any:
+    """The column that ``name`` means, whatever its case and stray spaces."""
+    if name in columns:
+        return name
+    folded = [" ".join(str(column).split()).casefold() for column in columns]
+    wanted = " ".join(name.split()).casefold()
+    matches = [column for column, key in zip(columns, folded, strict=True) if key == wanted]
+    if len(matches) == 1:
+        return matches[0]
+    close = difflib.get_close_matches(wanted, folded)
+    near = matches or [columns[folded.index(key)] for key in close]
+    hint = f"Did you mean {' or '.join(map(shown, near))}? " if near else ""
+    raise DataError(
+        f"there is no column {shown(name)}. {hint}The columns are {listing(columns, 20)}."
+    )
+
+
+def check_choice(name: str, value: object, allowed: Sequence[str]) -> None:
+    """Refuse a value that is not one of an argument's words."""
+    if not isinstance(value, str) or value not in allowed:
+        choices = ", ".join(map(repr, allowed))
+        raise DataError(f"{option(name, value)} is not known. Use one of {choices}.")
+
+
+def check_between(name: str, value: Any, low: float, high: float) -> float:
+    """Refuse a number that is not strictly between two limits."""
+    try:
+        inside = not isinstance(value, bool) and bool(low < value < high)
+    except (TypeError, ValueError):
+        inside = False
+    if not inside:
+        wanted = f"a number between {low:g} and {high:g}"
+        if high == float("inf"):
+            wanted = "a finite number" + (f" above {low:g}" if low > -high else "")
+        raise DataError(f"{option(name, value)} is out of range. Give {wanted}.")
+    return float(value)
+
+
+def check_count(name: str, value: Any, least: int = 1) -> int:
+    """Refuse anything but a whole number of at least ``least``."""
+    if isinstance(value, bool) or not hasattr(value, "__index__") or value < least:
+        raise DataError(
+            f"{option(name, value)} is out of range. Give a whole number of at least {least}."
+        )
+    return int(value)

@@ -1,0 +1,1 @@
+"""Users' files to frames, and tables to files. Knows no statistics."""

@@ -1,0 +1,1 @@
+"""Estimators, curves, comparisons and the saved format."""

@@ -1,0 +1,1 @@
+"""Tables and arrays to text, plots and HTML. Knows no estimator."""

@@ -1,0 +1,1 @@
+"""Columns and frames to checked rows to risk tables."""
