@@ -1,0 +1,185 @@
+"""Missing values and dates, as people type them."""
+
+import re
+from collections.abc import Mapping, Sequence
+from datetime import datetime, timedelta
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from aalen._errors import DataError, check_choice, option, shown
+
+MISSING = frozenset(
+    {"", ".", "*", "-", "--", "'--", "–", "—", "?", "\\n"}
+    | {"na", "n/a", "n.a.", "<na>", "#n/a", "#null!", "nan", "nat", "null", "none", "missing"}
+    | {"[not available]", "[not applicable]", "[not evaluated]", "[unknown]", "[discrepancy]"}
+)
+"""Casefolded spellings of a missing number or date."""
+
+ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+PIVOT = 30
+"""Two-digit years run from 1930 to 2029, as in spreadsheets."""
+
+_MONTH_NAMES = (
+    "january february march april may june july august september october november december"
+)
+MONTHS = {
+    name[:length]: number
+    for number, name in enumerate(_MONTH_NAMES.split(), 1)
+    for length in (3, 9)
+} | {"sept": 9}
+
+_CLOCK = re.compile(
+    r"(?:t|:|,? +)(\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d{1,9}))?)? ?([ap]m)?"
+    r" ?(?:z|utc|([+-])(\d\d):?(\d\d)?)?$",
+    re.ASCII,
+)
+_WEEKDAY = re.compile(r"(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +")
+_YEAR, _DAY = r"(?P<y>\d{4}|\d\d)", r"(?P<d>\d\d?)(?:st|nd|rd|th)?"
+_NAME, _GAP = r"(?P<m>[a-z]{3,9})", r"[-/., ]{0,2}"
+_SETTLED = [
+    (form, re.compile(pattern, re.ASCII))
+    for form, pattern in [
+        ("ISO", r"(?P<y>\d{4})([-/.])(?P<m>\d\d?)\2(?P<d>\d\d?)"),
+        ("ISO", r"(?P<y>\d{4})(?P<m>\d\d)(?P<d>\d\d)"),
+        ("month names", _DAY + _GAP + _NAME + _GAP + _YEAR),
+        ("month names", _NAME + _GAP + _DAY + r"[-/., ]{1,2}" + _YEAR),
+        ("month names", r"(?P<y>\d{4})" + _GAP + _NAME + _GAP + _DAY),
+    ]
+]
+_OPEN = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)", re.ASCII)
+_STRICT_ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,6})?)?)?", re.ASCII)
+
+
+class _Date(NamedTuple):
+    """A text's moment under each order, or form, in which it is a real date."""
+
+    text: str
+    readings: dict[str, datetime]
+    fields: tuple[str, ...] = ()
+
+
+def parse_dates(
+    columns: Mapping[str, Sequence[str]], date_order: str | None
+) -> tuple[dict[str, NDArray[np.datetime64]], str]:
+    """The dates in several columns of distinct texts, under the one order that fits them all.
+
+    Missing spellings and text that is no date both give NaT. Times with an offset become UTC.
+    The order comes back in words: "ISO", "month names", or one of ``ORDERS``' values.
+    """
+    if date_order is not None:
+        check_choice("date_order", date_order, list(ORDERS))
+    parsed = {name: iso for name in columns if (iso := _all_iso(columns[name])) is not None}
+    rest = {name: list(map(_date, columns[name])) for name in columns if name not in parsed}
+    undecided = [(name, date) for name in rest for date in rest[name] if date.fields]
+    order = (date_order or _settle(undecided)) if undecided else ""
+    for name, dates in rest.items():
+        moments = [
+            date.readings.get(order) if date.fields else next(iter(date.readings.values()), None)
+            for date in dates
+        ]
+        parsed[name] = np.array(moments, dtype="datetime64[us]")
+    named = any("month names" in date.readings for dates in rest.values() for date in dates)
+    words = ORDERS.get(order, "month names" if named else "ISO")
+    return {name: parsed[name] for name in columns}, words
+
+
+def looks_like_dates(values: Sequence[str]) -> bool:
+    """Whether at least half of the first values that are present are dates, in any order."""
+    present = list(islice((v for v in values if v.strip().casefold() not in MISSING), 200))
+    dates = sum(not v.strip().isdigit() and bool(_date(v).readings) for v in present)
+    return dates > 0 and 2 * dates >= len(present)
+
+
+def _all_iso(texts: Sequence[str]) -> NDArray[np.datetime64] | None:
+    """NumPy's own parser, for a column that holds nothing but plain ISO dates."""
+    present = np.fromiter(map(bool, map(_STRICT_ISO.fullmatch, texts)), bool, len(texts))
+    cells = np.array(texts, dtype=object)
+    if any(text.strip().casefold() not in MISSING for text in cells[~present]):
+        return None
+    cells[~present] = "NaT"
+    try:
+        return cells.astype("datetime64[us]")
+    except ValueError:
+        return None
+
+
+def _date(text: str) -> _Date:
+    day = " ".join(text.split()).casefold() if len(text) < 80 else ""
+    if weekday := _WEEKDAY.match(day):
+        day = day[weekday.end() :]
+    if clock := _CLOCK.search(day):
+        day = day[: clock.start()]
+    if match := _OPEN.fullmatch(day):
+        a, _, b, c = match.groups()
+        orders = {"dmy": (c, b, a), "mdy": (c, a, b)}
+        if len(a) == len(c) == 2:
+            orders["ymd"] = (a, b, c)
+        readings = {key: when for key, ymd in orders.items() if (when := _moment(*ymd, clock))}
+        return _Date(text, readings, match.groups() if readings else ())
+    for form, pattern in _SETTLED:
+        match = pattern.fullmatch(day)
+        if match and (when := _moment(match["y"], match["m"], match["d"], clock)):
+            return _Date(text, {form: when})
+    return _Date(text, {})
+
+
+def _moment(year: str, month: str, day: str, clock: re.Match[str] | None) -> datetime | None:
+    century = 0 if len(year) == 4 else 2000 if int(year) < PIVOT else 1900
+    try:
+        date = datetime(century + int(year), MONTHS.get(month) or int(month), int(day))
+        if clock is None:
+            return date
+        hour, minute, second, fraction, half, sign, hours, minutes = clock.groups("0")
+        if half != "0" and int(hour) > 12:
+            return None
+        date = date.replace(
+            hour=int(hour) if half == "0" else int(hour) % 12 + 12 * (half == "pm"),
+            minute=int(minute),
+            second=int(second),
+            microsecond=int(fraction.ljust(6, "0")[:6]),
+        )
+        offset = timedelta(hours=int(hours), minutes=int(minutes))
+        return date + offset if sign == "-" else date - offset
+    except (ValueError, OverflowError):
+        return None
+
+
+def _settle(dates: list[tuple[str, _Date]]) -> str:
+    """The only order in which every one of these dates exists."""
+    against = {
+        order: next(((name, d) for name, d in dates if order not in d.readings), None)
+        for order in ORDERS
+    }
+    fitting = [order for order in ORDERS if against[order] is None]
+    if len(fitting) > 1 and "ymd" in fitting and not _may_start_with_year([d for _, d in dates]):
+        fitting.remove("ymd")
+    if not fitting:
+        first, second = (
+            f"{shown(found[1].text)} in column {shown(found[0])} cannot be {ORDERS[order]}"
+            for order in ("dmy", "mdy")
+            if (found := against[order])
+        )
+        raise DataError(
+            f"the dates contradict each other: {first}, and {second}. Correct them, or pass "
+            f"{option('date_order', 'dmy')} or {option('date_order', 'mdy')} to find the others."
+        )
+    for name, date in dates:
+        if len({date.readings[order] for order in fitting}) > 1:
+            raise DataError(
+                f"column {shown(name)} holds dates such as {shown(date.text)}, and nothing shows "
+                f"whether they are {' or '.join(ORDERS[order] for order in fitting)}. "
+                f"Pass {' or '.join(option('date_order', order) for order in fitting)}."
+            )
+    return fitting[0]
+
+
+def _may_start_with_year(dates: list[_Date]) -> bool:
+    """Nearly every dd/mm/yy is also a yy/mm/dd, which is rare, so that reading needs a sign.
+
+    The signs are dashes, or a last field that varies more than the first, as days do.
+    """
+    first, separators, _, last = map(set, zip(*(date.fields for date in dates), strict=True))
+    return "-" in separators or len(first) < len(last)

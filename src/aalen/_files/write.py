@@ -1,0 +1,206 @@
+"""Tables to text and to files, written whole or not at all."""
+
+from __future__ import annotations
+
+import glob
+import json
+import math
+import os
+import re
+import secrets
+import shutil
+import tempfile
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from aalen._errors import DataError, check_choice, plural, shown
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+SHEET_ROWS, SHEET_COLUMNS, CELL_LENGTH = 1_048_576, 16_384, 32_767
+_FORMATS = ("csv", "json", "xlsx")
+_FORMULA = re.compile(r"[\t\r]|\s*[-=+@＝＋－＠]")
+_SIGNED_NUMBER = re.compile(r"[-+](\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+# Semicolons and tabs too: a spreadsheet that splits on them must not find a new cell there.
+_NEEDS_QUOTES = re.compile(r'[",;\t\r\n]')
+
+
+@contextmanager
+def atomic(path: str | os.PathLike[str]) -> Iterator[Path]:
+    """A temporary file that takes the place of ``path`` only if the block succeeds.
+
+    A link is followed and kept. A device or pipe is not replaced: it gets the finished bytes.
+    """
+    name = os.fspath(path)
+    if "\0" in name or os.path.isdir(name) or not os.path.basename(name):
+        raise DataError(f"cannot write {shown(name)}: give the name of a file, not of a folder.")
+    special = os.path.exists(name) and not os.path.isfile(name)
+    target = Path(os.path.realpath(name))
+    folder = Path(tempfile.gettempdir()) if special else target.parent
+    temporary = folder / f".aalen-{secrets.token_hex(8)}{Path(name).suffix}"
+    try:
+        if os.path.isfile(name) and not os.access(name, os.W_OK):
+            raise DataError(f"cannot write {shown(name)}: it is read-only.")
+        temporary.touch(0o600 if os.path.exists(name) else 0o666, exist_ok=False)
+        yield temporary
+        if special:
+            with temporary.open("rb") as source, open(name, "wb") as sink:
+                shutil.copyfileobj(source, sink)
+        else:
+            if target.exists():
+                shutil.copymode(target, temporary)
+            temporary.replace(target)
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        reason = (error.strerror or error) if os.path.isdir(folder) else "its folder does not exist"
+        raise DataError(f"cannot write {shown(name)}: {reason}.") from error
+    finally:
+        with suppress(OSError):
+            temporary.unlink()
+
+
+def refuse_overwriting(
+    outputs: Iterable[str | os.PathLike[str] | None],
+    inputs: Iterable[str | os.PathLike[str] | None],
+) -> None:
+    """Refuse an output that is an input, under any name, or that is given twice."""
+    taken = {_identity(file) for path in inputs if path for file in _files(os.fspath(path))}
+    written = set()
+    for name in (os.fspath(path) for path in outputs if path):
+        if name == "-" or (os.path.exists(name) and not os.path.isfile(name)):
+            continue
+        identity = _identity(name)
+        if identity in taken:
+            raise DataError(f"{shown(name)} is an input, and would be lost. Choose another name.")
+        if identity in written:
+            raise DataError(f"two outputs would be written to {shown(name)}. Give each its own.")
+        written.add(identity)
+
+
+def _files(name: str) -> Iterator[str | int]:
+    if name == "-":
+        yield 0  # Standard input may be redirected from a file.
+        return
+    for match in [name] if os.path.exists(name) else glob.glob(name, recursive=True):
+        yield match
+        for folder, _, files in os.walk(match):
+            yield from (os.path.join(folder, file) for file in files)
+
+
+def _identity(file: str | int) -> object:
+    try:
+        status = os.stat(file)
+    except (OSError, ValueError):
+        return os.path.normcase(os.path.realpath(str(file).replace("\0", "")))
+    return status.st_dev, status.st_ino
+
+
+def table_text(frame: pd.DataFrame, format: str) -> str:
+    """A table as CSV or as a JSON list of records, at full precision and with a final newline."""
+    check_choice("format", format, ("csv", "json"))
+    spell = _csv_cell if format == "csv" else _json_cell
+    names = [spell(str(name)) for name in frame.columns]
+    rows = zip(*(_cells(column, spell) for _, column in frame.items()), strict=True)
+    if format == "csv":
+        return "\n".join([",".join(names), *(",".join(row) or '""' for row in rows), ""])
+    record = "  {" + ", ".join(name.replace("%", "%%") + ": %s" for name in names) + "}"
+    records = ",\n".join(map(record.__mod__, rows))
+    return f"[\n{records}\n]\n" if records else "[]\n"
+
+
+def _cells(column: pd.Series[Any], spell: Callable[[Any], str]) -> list[str]:
+    """A column's cells as text, spelling each distinct value once."""
+    if column.dtype == object:  # Here 1, 1.0 and True would count as one value.
+        return [spell(value) for value in _values(column)]
+    codes, distinct = column.factorize()
+    if distinct.dtype == np.float64 and np.isfinite(distinct).all():
+        texts = list(map(repr, distinct.tolist()))
+    else:
+        texts = [spell(_plain(value)) for value in distinct.tolist()]
+    cells: list[str] = np.array([*texts, spell(None)], dtype=object)[codes].tolist()
+    return cells
+
+
+def _values(column: pd.Series[Any]) -> list[Any]:
+    pairs = zip(column.tolist(), column.isna().tolist(), strict=True)
+    return [None if missing else _plain(value) for value, missing in pairs]
+
+
+def _plain(value: Any) -> bool | int | float | str:
+    if isinstance(value, np.number | np.bool_):
+        value = value.item()
+    if isinstance(value, bool | int | float | str):
+        return value
+    return value.isoformat().removesuffix("T00:00:00") if hasattr(value, "year") else str(value)
+
+
+def _csv_cell(value: Any) -> str:
+    if not isinstance(value, str):
+        return "" if value is None else repr(value)
+    if _FORMULA.match(value) and not _SIGNED_NUMBER.fullmatch(value):
+        value = "'" + value
+    return '"' + value.replace('"', '""') + '"' if _NEEDS_QUOTES.search(value) else value
+
+
+def _json_cell(value: Any) -> str:
+    return "null" if isinstance(value, float) and not math.isfinite(value) else json.dumps(value)
+
+
+def write_table(
+    frame: pd.DataFrame, path: str | os.PathLike[str], format: str | None = None
+) -> None:
+    """Write a table as CSV, JSON or xlsx: in ``format``, or else as the file's suffix says."""
+    if format is None:
+        format = Path(path).suffix.lower().removeprefix(".")
+        if format not in _FORMATS:
+            raise DataError(
+                f"cannot tell in which format to write {shown(os.fspath(path))}. "
+                "End its name in .csv, .json or .xlsx."
+            )
+    check_choice("format", format, _FORMATS)
+    with atomic(path) as temporary:
+        if format == "xlsx":
+            _write_workbook(frame, temporary)
+        else:
+            temporary.write_bytes(table_text(frame, format).encode(errors="backslashreplace"))
+
+
+def _write_workbook(frame: pd.DataFrame, path: Path) -> None:
+    import io
+
+    import xlsxwriter
+
+    if len(frame) >= SHEET_ROWS or frame.shape[1] > SHEET_COLUMNS:
+        raise DataError(
+            f"the table has {plural(len(frame), 'row')} and {plural(frame.shape[1], 'column')}, "
+            f"but a sheet holds {SHEET_ROWS - 1:,} and {SHEET_COLUMNS:,}. Write a .csv file."
+        )
+    packed = io.BytesIO()
+    book = xlsxwriter.Workbook(packed, {"in_memory": True})
+    sheet = book.add_worksheet()
+    sheet.freeze_panes(1, 0)
+    bold = book.add_format({"bold": True})
+    for place, (name, column) in enumerate(frame.items()):
+        sheet.set_column(place, place, min(max(len(str(name)) + 2, 12), 40))
+        for row, value in enumerate([str(name), *_values(column)]):
+            if isinstance(value, bool):
+                sheet.write_boolean(row, place, value)
+            elif isinstance(value, int | float) and _fits_a_cell(value):
+                sheet.write_number(row, place, value)
+            elif value is not None:
+                if len(text := str(value)) > CELL_LENGTH:
+                    raise DataError(f"{shown(text)} is too long for a sheet. Write a .csv file.")
+                sheet.write_string(row, place, text, None if row else bold)
+    book.close()
+    path.write_bytes(packed.getvalue())
+
+
+def _fits_a_cell(number: float) -> bool:
+    """Spreadsheets have no infinity, and keep 15 digits of a whole number."""
+    return abs(number) < 10**15 if isinstance(number, int) else math.isfinite(number)
