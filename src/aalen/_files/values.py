@@ -50,7 +50,7 @@ _SETTLED = [
     ]
 ]
 _OPEN = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)", re.ASCII)
-_STRICT_ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,6})?)?)?", re.ASCII)
+STRICT_ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,6})?)?)?", re.ASCII)
 
 
 class _Date(NamedTuple):
@@ -95,7 +95,7 @@ def looks_like_dates(values: Sequence[str]) -> bool:
 
 def _all_iso(texts: Sequence[str]) -> NDArray[np.datetime64] | None:
     """NumPy's own parser, for a column that holds nothing but plain ISO dates."""
-    present = np.fromiter(map(bool, map(_STRICT_ISO.fullmatch, texts)), bool, len(texts))
+    present = np.fromiter(map(bool, map(STRICT_ISO.fullmatch, texts)), bool, len(texts))
     cells = np.array(texts, dtype=object)
     if any(text.strip().casefold() not in MISSING for text in cells[~present]):
         return None

@@ -136,8 +136,9 @@ def _plain(value: Any) -> bool | int | float | str:
     if isinstance(value, np.number | np.bool_):
         value = value.item()
     if isinstance(value, bool | int | float | str):
-        return value
-    return value.isoformat().removesuffix("T00:00:00") if hasattr(value, "year") else str(value)
+        plain: bool | int | float | str = value
+        return plain
+    return str(value).removesuffix(" 00:00:00") if hasattr(value, "year") else str(value)
 
 
 def _csv_cell(value: Any) -> str:

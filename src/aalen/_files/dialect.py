@@ -1,0 +1,104 @@
+"""Splitting lines of text into cells, and finding what separates them."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from itertools import islice
+
+from aalen._errors import DataError, option
+from aalen._files.footer import Row
+from aalen._files.numerals import is_datum
+
+SPACES, GAPS, NONE = " ", "  ", "\x1f"
+"""Any run of spaces; two or more, so that a cell may hold one; a table of one column."""
+NAMES = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"} | dict.fromkeys(
+    (SPACES, GAPS), "spaces"
+)
+_WORDS = {"tab": "\t", "\\t": "\t", "space": SPACES, "comma": ",", "semicolon": ";"}
+_QUOTED = r'"((?:[^"]|"")*)"(?!\S)|'
+_ALIGNED = {
+    SPACES: re.compile(_QUOTED + r"([^ \t\n]+)"),
+    GAPS: re.compile(_QUOTED + r"(\S+(?: \S+)*)"),
+}
+
+
+def checked_delimiter(given: str) -> str:
+    delimiter = _WORDS.get(given, given)
+    if not isinstance(delimiter, str) or len(delimiter) != 1 or delimiter in '"\r\n\0':
+        raise DataError(f"{option('delimiter', given)} cannot be used. Give one character, or tab.")
+    return delimiter
+
+
+def split(lines: Iterable[str], delimiter: str, skip: int = 0) -> Iterator[Row]:
+    """Each record after ``skip`` lines, with the number of the line on which it starts."""
+    lines = islice(lines, skip, None)
+    if delimiter in _ALIGNED:
+        for number, line in enumerate(lines, skip + 1):
+            found = _ALIGNED[delimiter].findall(re.sub(r"^ *# +", "#", line))
+            yield number, [bare or quoted.replace('""', '"') for quoted, bare in found]
+        return
+    record: list[str] = []
+
+    def fed() -> Iterator[str]:
+        for line in lines:
+            record.append(line)
+            yield line
+        if record:
+            raise csv.Error("unexpected end of data")
+
+    number = skip + 1
+    try:
+        for cells in csv.reader(fed(), delimiter=delimiter, skipinitialspace=True):
+            if len(record) > 1:  # A stray quote must not swallow the lines up to the next one.
+                list(csv.reader(record, delimiter=delimiter, skipinitialspace=True, strict=True))
+            yield number, cells
+            number += len(record)
+            record.clear()
+    except csv.Error as error:
+        if len(record) == 1 and "field limit" in str(error):
+            raise DataError(
+                f"line {number:,} has a cell over the limit of "
+                f"{csv.field_size_limit():,} characters."
+            ) from None
+        raise DataError(
+            f"line {number:,} opens a quotation that is not properly closed. "
+            "Correct it, or copy the file again if it is cut off."
+        ) from None
+
+
+def find_delimiter(lines: list[str]) -> str:
+    """The delimiter that gives most lines the same number of cells, and the cleanest cells."""
+    lines = [line for line in lines if line.strip()]
+    lines = ([line for line in lines if not line.startswith("#")] or lines)[:100]
+    if len(lines) > 1 and "," not in lines[0] and all(is_datum(x.strip()) for x in lines[1:]):
+        spaced = len(lines[0].split()) > 1 and all(" " in line.strip() for line in lines[1:])
+        if not spaced and not any(mark in lines[0] for mark in "\t;|"):
+            return NONE
+    fits = {delimiter: _fit(lines, delimiter) for delimiter in NAMES}
+    best = max(fits[delimiter][0] for delimiter in "\t;|,")
+    likely = [d for d in "\t;|," if fits[d][0] >= max(0.7 * best, len(lines) / 5, 1)]
+    marked = max(likely, key=lambda d: fits[d][::-1], default=None)
+    aligned = max((SPACES, GAPS), key=lambda d: fits[d])
+    rows, clean = fits[aligned]
+    if marked is None:
+        return aligned if 2 * rows > len(lines) or (rows > 1 and clean > 0.3) else NONE
+    if clean > fits[marked][1] and rows >= fits[marked][0] + (marked != ","):
+        return aligned if marked == "," or not fits[marked][1] else marked
+    return marked
+
+
+def _fit(lines: list[str], delimiter: str) -> tuple[int, float]:
+    """How many lines have the usual number of cells, and what share of those cells is data."""
+    rows = []
+    with suppress(DataError):
+        for _, cells in split(lines, delimiter):
+            if len(cells) > 1:
+                rows.append(cells)
+    if not rows:
+        return 0, 0.0
+    width, count = Counter(map(len, rows)).most_common(1)[0]
+    last = [cells[:50] for cells in rows if len(cells) == width][-20:]
+    filled = [cell for cells in last for cell in map(str.strip, cells) if cell]
+    return count, sum(map(is_datum, filled)) / max(len(filled), 1)

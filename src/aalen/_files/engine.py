@@ -1,0 +1,38 @@
+"""An embedded DuckDB that downloads nothing, and users' text made safe for its SQL."""
+
+import glob
+import os
+import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+import duckdb
+
+
+@contextmanager
+def connect() -> Iterator[tuple[duckdb.DuckDBPyConnection, str]]:
+    """A connection, and the temporary folder that it spills to."""
+    with tempfile.TemporaryDirectory(prefix="aalen-") as folder:
+        settings: dict[str, str | bool | int | float | list[str]] = {
+            "autoinstall_known_extensions": False,
+            "autoload_known_extensions": False,
+            "enable_external_file_cache": False,
+            "temp_directory": os.path.join(folder, "spill"),
+        }
+        with duckdb.connect(config=settings) as connection:
+            connection.execute("SET enable_progress_bar = false")
+            yield connection, folder
+
+
+def literal(text: str) -> str:
+    parts = text.encode(errors="replace").decode().replace("'", "''").split("\0")
+    return "'" + "' || chr(0) || '".join(parts) + "'"
+
+
+def identifier(name: str) -> str:
+    return '"' + name.replace('"', '""') + '"'
+
+
+def file_list(paths: Iterable[str]) -> str:
+    """Exactly these files, even if their names hold wildcards."""
+    return "[" + ", ".join(literal(glob.escape(os.path.abspath(path))) for path in paths) + "]"

@@ -1,0 +1,234 @@
+"""Deciding whether a column of text holds numbers, dates or labels."""
+
+import re
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import compress
+from typing import Any, Literal, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from aalen._errors import DataError, option, plural, shown, warn
+from aalen._files import numerals
+from aalen._files.delimited import DECIMAL_COMMA
+from aalen._files.numerals import AMBIGUOUS, CANONICAL, NUMBER, is_missing, is_number, marks_shown
+from aalen._files.options import Options
+from aalen._files.table import EXACT, Raw, Role, Table, Texts
+from aalen._files.values import MISSING, looks_like_dates, parse_dates
+
+Kind: TypeAlias = Literal["number", "code", "censored", "date", "word", "label"]
+"""A code is a label that is a number. Words, unlike labels, can be spelled as missing."""
+Mask: TypeAlias = NDArray[np.bool_]
+
+_LEADING_ZERO = re.compile(r"^0\d+$", re.MULTILINE)
+_TRUTHS = {"true", "false"}
+
+
+class Typed(NamedTuple):
+    """What each distinct text of a column stands for."""
+
+    kind: Kind
+    values: NDArray[Any]
+    mark: str | None = None
+
+
+@dataclass
+class Judge:
+    """Types the text columns of one table, which share a decimal mark and a date order."""
+
+    table: Table
+    names: list[str]
+    roles: Mapping[int, Role]
+    raws: Mapping[int, Raw]
+    options: Options
+    place: Callable[[int, int, str], str]
+    """Where a value is, given its column, its row and its text."""
+
+    def columns(self) -> dict[int, Typed]:
+        texts = {at: raw for at, raw in self.raws.items() if isinstance(raw, Texts)}
+        dated = {
+            at: column
+            for at, column in texts.items()
+            if self.roles[at] != "label" and looks_like_dates(column.values)
+        }
+        typed = self._dates(dated) if dated else {}
+        for at, column in texts.items():
+            if at not in dated:
+                found = None if self.roles[at] == "label" else self._numbers(at, column)
+                typed[at] = found or _labels(column.values)
+        return typed
+
+    def _refuse(self, at: int, problem: str) -> Typed:
+        """Stop if the caller needs the column; otherwise keep it as it was written."""
+        if self.roles[at] == "value":
+            raise DataError(problem)
+        warn(f"{problem} Until then the column is text.")
+        column = self.raws[at]
+        assert isinstance(column, Texts)
+        return Typed("label", _objects(column.values, _mask(map(bool, column.values))))
+
+    def _first(self, at: int, column: Texts, chosen: Mask) -> str:
+        rows = np.flatnonzero(chosen[column.codes])
+        value = column.values[column.codes[rows[0]]]
+        more = f" (and {plural(len(rows) - 1, 'more such value')})" if len(rows) > 1 else ""
+        place = self.place(at, int(rows[0]), value)
+        return f"column {shown(self.names[at])} has {shown(value)} {place}{more}"
+
+    def _numbers(self, at: int, column: Texts) -> Typed | None:
+        values = column.values
+        present = ~_mask(map(MISSING.__contains__, map(str.casefold, values)))
+        cells = list(compress(values, present))
+        if self.roles[at] == "any" and _LEADING_ZERO.search("\n".join(cells)):
+            return None
+        numeric = _mask(map(is_number, values))
+        weights = np.bincount(column.codes, minlength=len(values))
+        if 2 * weights[numeric].sum() < weights[present].sum():
+            return None
+        unclear = _mask(map(bool, map(AMBIGUOUS.fullmatch, values)))
+        mark = self._mark(cells, list(compress(values, unclear)))
+        if mark is None and unclear.any():
+            return self._refuse(
+                at,
+                f"{self._first(at, column, unclear)}, and nothing shows whether that is a "
+                f"fraction or thousands. Name the decimal mark: {decimal_advice()}.",
+            )
+        if mark is not None and any("." in cell or "," in cell for cell in cells):
+            fitting = _mask(map(bool, map(NUMBER[mark].fullmatch, values)))
+        else:
+            fitting = numeric
+        if (odd := present & ~fitting).any():
+            advice = f", or name the decimal mark: {decimal_advice()}" * any(odd & numeric)
+            return self._refuse(
+                at,
+                f"{self._first(at, column, odd)}, which is not a number like the others. "
+                f"Correct it, or leave the cell empty if it is missing{advice}.",
+            )
+        if mark == ",":
+            self.table.notes.append(DECIMAL_COMMA)
+        elif any("," in cell for cell in cells):
+            self.table.notes.append("Commas in numbers read as thousands separators.")
+        if re.search(f"[,−{numerals.SPACERS}]", joined := "".join(cells)) or (
+            mark == "," and "." in joined
+        ):
+            cells = [numerals.plain(cell, mark or ".") for cell in cells]
+        if "+" in joined and any(cell.endswith("+") for cell in cells):
+            spread = np.full(len(values), None)
+            spread[present] = cells
+            return Typed("censored", spread, mark)
+        return _parse(cells, present)._replace(mark=mark)
+
+    def _mark(self, cells: list[str], unclear: list[str]) -> str | None:
+        """A column's decimal mark, by its own values or else by the other columns'."""
+        if self.options.decimal:
+            return self.options.decimal
+        own = marks_shown(cells)
+        dotted = sum("." in cell for cell in unclear) if self.table.point else 0
+        if own:
+            return "," if own.get(",", 0) > own.get(".", 0) and not dotted else "."
+        if not unclear:
+            return None
+        if dotted:
+            return None if self._other_marks == {","} else "."
+        if len(self._other_marks) == 1:
+            return next(iter(self._other_marks))
+        # Between commas, "1,234" beside a bare 987 is how spreadsheets write thousands.
+        bare = any(cell.isdigit() and len(cell) < 4 for cell in cells)
+        return "." if self.table.commas and bare and not self._other_marks else None
+
+    @cached_property
+    def _other_marks(self) -> set[str]:
+        columns = self.table.sample | {
+            at: raw.values for at, raw in self.raws.items() if isinstance(raw, Texts)
+        }
+        return {
+            mark
+            for at, cells in columns.items()
+            if self.roles.get(at) != "label"
+            if all(is_number(cell) or is_missing(cell) for cell in cells)
+            for mark in marks_shown(cells)
+        }
+
+    def _dates(self, columns: dict[int, Texts]) -> dict[int, Typed]:
+        texts = {self.names[at]: column.values for at, column in columns.items()}
+        try:
+            parsed, order = self._parse_dates(texts)
+        except DataError as error:
+            if len(columns) == 1 or self.options.columns is not None:
+                return {at: self._refuse(at, str(error)) for at in columns}
+            return {at: self._dates({at: column})[at] for at, column in columns.items()}
+        how = {"ISO": "in ISO form", "month names": "with month names"}.get(order, order)
+        typed = {}
+        for at, column in columns.items():
+            dates = parsed[self.names[at]]
+            typed[at] = Typed("date", dates)
+            if (odd := np.isnat(dates) & ~_mask(map(is_missing, column.values))).any():
+                typed[at] = self._refuse(
+                    at,
+                    f"{self._first(at, column, odd)}, which is not a date {how} like the "
+                    "others. Correct it, or leave the cell empty if it is missing.",
+                )
+            elif order != "ISO":
+                self.table.notes.append(f"Dates read {how}.")
+        return typed
+
+    def _parse_dates(self, texts: dict[str, list[str]]) -> tuple[dict[str, NDArray[Any]], str]:
+        """Parse dates, turning to the columns that were not asked for if these leave doubt."""
+        try:
+            return parse_dates(texts, self.options.date_order)
+        except DataError:
+            others: dict[int, Role] = {
+                at: "label"
+                for at, cells in self.table.sample.items()
+                if self.roles.get(at, "label") == "label" and looks_like_dates(cells)
+            }
+            raws = self.table.load(others)[1] if others else {}
+            more = {self.names[at]: r.values for at, r in raws.items() if isinstance(r, Texts)}
+            with suppress(DataError):
+                return parse_dates(texts | more, None)
+            raise
+
+
+def decimal_advice() -> str:
+    return f"{option('decimal', '.')} or {option('decimal', ',')}"
+
+
+def _mask(flags: Iterable[bool]) -> Mask:
+    return np.fromiter(flags, dtype=bool)
+
+
+def _objects(values: list[str], present: Mask) -> NDArray[Any]:
+    objects = np.array(values, dtype=object)
+    objects[~present] = None
+    return objects
+
+
+def _labels(values: list[str]) -> Typed:
+    """Text as it is, unless all of it is plain numbers, or true and false, or missing."""
+    # Among doses of 10 and 20, "None" is a dose.
+    present = _mask(word == "none" or word not in MISSING for word in map(str.casefold, values))
+    cells = list(compress(values, present))
+    if cells and all(map(CANONICAL.fullmatch, cells)):
+        typed = _parse(cells, present)
+        if typed.kind == "number" and not any("." in c and len(c) > 16 for c in cells):
+            return typed._replace(kind="code")
+    elif not cells or not all(cell.casefold() in _TRUTHS for cell in cells):
+        return Typed("label", _objects(values, _mask(map(bool, values))))
+    return Typed("word", _objects(values, present))
+
+
+def _parse(cells: list[str], present: Mask) -> Typed:
+    """Plain numbers. Whole ones that no array can hold exactly stay text."""
+    objects = np.array(cells, dtype=object)
+    numbers = np.full(len(present), np.nan)
+    numbers[present] = objects.astype(float)
+    if (np.abs(numbers) >= EXACT).any() and all(cell.lstrip("+-").isdigit() for cell in cells):
+        with suppress(OverflowError, ValueError):
+            if present.all():
+                return Typed("number", objects.astype(np.int64))
+        spread = np.full(len(present), None)
+        spread[present] = objects
+        return Typed("word", spread)
+    return Typed("number", numbers)

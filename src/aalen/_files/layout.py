@@ -1,0 +1,236 @@
+"""Where the table lies in a grid of cells: its header, its rows, and what is written around it."""
+
+import re
+from collections import Counter, deque
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import islice
+
+from aalen._errors import DataError, option, plural, shown
+from aalen._files.footer import TAIL, Row, cut_footer
+from aalen._files.numerals import is_datum, is_missing
+from aalen._files.table import check_width, tidy
+
+HEAD = 200
+_RULE = re.compile(r"[-=_+: ]*[-=_]{3}[-=_+: ]*")
+_UNIT = re.compile(r"(?i)\(.+\)|\[.+\]|(in )?(day|week|month|year|hour|minute|second|cycle)s")
+
+
+@dataclass
+class Layout:
+    unit: str
+    """What the grid's rows are called: "line" or "row"."""
+    names: list[str]
+    skip: int
+    """The number of the last row above the data."""
+    rows: list[Row]
+    """The first rows of data."""
+    typed: set[int]
+    """The columns that hold numbers or dates."""
+    cells: int
+    """How many cells a row usually has, counting empty ones past the last column."""
+    notes: list[str]
+
+    def sample(self) -> dict[int, list[str]]:
+        rows = [cells for _, cells in self.rows if len(cells) >= len(self.names)]
+        return {at: [cells[at] for cells in rows] for at in range(len(self.names))}
+
+
+def head_of(rows: Iterable[Row]) -> list[Row]:
+    """The first rows that hold anything, stripped. Comments hardly count towards them."""
+    head, counted = [], 0
+    for number, cells in islice(rows, 100 * HEAD):
+        check_width(len(cells))
+        if any(stripped := [cell.strip() for cell in cells]):
+            head.append((number, stripped))
+            counted += not stripped[0].startswith("#") or any(map(is_datum, stripped[1:9]))
+            if counted == HEAD:
+                break
+    return head
+
+
+def find_layout(
+    head: list[Row],
+    unit: str,
+    header_line: int | None,
+    wanted: Sequence[str],
+    *,
+    row_names: bool = False,
+) -> Layout:
+    """Find the header among the first rows.
+
+    ``row_names`` says that any distinct first cells may be R's row names, not only 1, 2, 3.
+    """
+    head = [row for row in head if row[0] >= (header_line or 0)]
+    if header_line and (not head or head[0][0] != header_line):
+        raise DataError(f"{option('header_line', header_line)} names an empty or absent {unit}.")
+    if not head:
+        raise DataError("the file is empty.")
+    plain = [cells for _, cells in head if not _is_comment(cells)] or [head[0][1]]
+    lengths = Counter(map(len, plain))
+    width = max(lengths, key=lambda n: (n > 1, lengths[n], n))
+    full = [cells for cells in plain if len(cells) == width]
+    typed = {at for at in range(width) if _is_typed([cells[at] for cells in full])}
+    used = sum(any(cells[at] for cells in full) for at in range(width))
+    top, headed = (0, True) if header_line else _find_header(head, width, used, typed, wanted)
+    notes = []
+    if top:
+        notes.append(f"Skipped {plural(top, unit)} above the table, from {quoted(head[0])}.")
+    if not headed:
+        notes.append(f"No header was found, so the columns are column1 to column{width}.")
+        return Layout(unit, [""] * width, head[top][0] - 1, head[top:], typed, width, notes)
+
+    (number, names), rows = head[top], head[top + 1 :]
+    skip = number + sum(name.count("\n") for name in names)
+    if rows and _is_subheading(rows[0][1], typed):
+        notes.append(f"Skipped {unit} {rows[0][0]} under the header: {quoted(rows[0])}.")
+        skip = rows.pop(0)[0]
+    names = [re.sub(r"^# *(\w+)$", r"\1", names[0]), *names[1:]]
+    if len(names) == width - 1 and _has_row_names([c for _, c in rows], width, row_names):
+        notes.append("The header is one name short, so the first column is taken as row names.")
+        names.insert(0, "")
+    while len(names) > width and not names[-1]:
+        names.pop()
+    return Layout(unit, names, skip, rows, typed, width, notes)
+
+
+def quoted(row: Row) -> str:
+    return shown(" ".join(filter(None, row[1])))
+
+
+def _is_comment(cells: list[str]) -> bool:
+    """Whether a row starts with # and, unlike the row of patient #12, holds no data."""
+    first = cells[0].lstrip()
+    if not first.startswith("#") or is_missing(first):
+        return False
+    return first.startswith("# ") or not any(is_datum(cell.strip()) for cell in cells[1:])
+
+
+def _is_typed(cells: list[str]) -> bool:
+    present = [cell for cell in cells if not is_missing(cell)][-30:]
+    data = sum(map(is_datum, present))
+    return data > 0 and 2 * data >= len(present) - 1
+
+
+def _find_header(
+    head: list[Row], width: int, used: int, typed: set[int], wanted: Sequence[str]
+) -> tuple[int, bool]:
+    """The place of the table's first row, and whether that is a header.
+
+    A header has words where later rows have numbers. It is never looked for below a row of
+    data, and of equal candidates the first is taken, so that no row of data is lost.
+    """
+    candidates, first_datum = [], None
+    for place, (_, cells) in enumerate(head):
+        shift = int(len(cells) == width - 1)
+        under = [cell for at, cell in enumerate(cells, shift) if at in typed]
+        data = sum(map(is_datum, under))
+        words = sum(_is_word(cell) for cell in under)
+        wide = 2 * sum(map(bool, cells)) > used or _holds(cells, wanted if len(wanted) > 1 else ())
+        if wide and (words >= max(data, 1) or not typed):
+            candidates.append(place)
+        elif len(cells) == width and not _is_comment(cells):
+            if first_datum is None and (data or (wide and not words)):
+                first_datum = place
+            if data and (wide or not words):
+                break
+    if not candidates:
+        # A lone cell such as a year or a date above the table may be a title or a row of data.
+        return first_datum or 0, first_datum is None
+    if not typed:
+        return next((p for p in candidates if not _is_comment(head[p][1])), candidates[0]), True
+
+    def merit(place: int) -> tuple[bool, bool, bool, int, bool, int]:
+        number, cells = head[place]
+        apart = place + 1 in candidates and head[place + 1][0] > number + 1
+        fits = len(cells) in (width, width - 1) or not any(cells[width:])
+        named = sum(map(bool, cells[:width])) + (not cells[0] or len(cells) == width - 1 > 1)
+        return _holds(cells, wanted), not _is_comment(cells), fits, named, not apart, -place
+
+    return max(candidates, key=merit), True
+
+
+def _is_word(cell: str) -> bool:
+    return any(map(str.isalpha, cell)) and not is_missing(cell) and not is_datum(cell)
+
+
+def _holds(cells: list[str], wanted: Sequence[str]) -> bool:
+    headings = {tidy(cell).casefold() for cell in cells} if wanted else set()
+    return bool(wanted) and all(tidy(name).casefold() in headings for name in wanted)
+
+
+def _is_subheading(cells: list[str], typed: set[int]) -> bool:
+    """Whether the row under the header is a rule, or gives units instead of values."""
+    if (
+        all(_RULE.fullmatch(cell) for cell in cells if cell and len(cell) < 200)
+        and "--" in cells[0]
+    ):
+        return True
+    under = [cell for at, cell in enumerate(cells) if at in typed and not is_missing(cell)]
+    return any(map(_UNIT.fullmatch, under)) and not any(map(is_datum, cells))
+
+
+def _has_row_names(rows: list[list[str]], width: int, any_names: bool) -> bool:
+    rows = [cells for cells in rows if len(cells) == width]
+    firsts = [cells[0] for cells in rows]
+    if "" in firsts or 2 * sum(bool(cells[-1]) for cells in rows) <= len(rows):
+        return False
+    counting = firsts == [str(number) for number in range(1, len(rows) + 1)]
+    return counting or (any_names and len(set(firsts)) == len(firsts))
+
+
+def data_rows(rows: Iterable[Row], layout: Layout) -> Iterator[Row]:
+    """The rows of data, each with a cell for every column, without comments and the footer."""
+    width = len(layout.names)
+    # After an empty last cell, one more delimiter may mean that the row has shifted.
+    padding_is_safe = all(layout.sample()[width - 1])
+    comments = []
+
+    def kept() -> Iterator[Row]:
+        held: deque[Row] = deque()
+        for row in rows:
+            if row[0] > layout.skip and any(map(str.strip, row[1])):
+                held.append(row)
+                if len(held) > TAIL:
+                    yield held.popleft()
+        yield from without_footer(list(held), layout)
+
+    for row in kept():
+        number, cells = row
+        if "#" in cells[0] and is_remark(cells, width):
+            comments.append(number)
+        elif len(cells) == width or (
+            len(cells) > width
+            and not any(map(str.strip, cells[width:]))
+            and (padding_is_safe or len(cells) == layout.cells)
+        ):
+            yield row
+        else:
+            cause = "is cut off or lacks a cell" if len(cells) < width else "needs quotes"
+            raise DataError(
+                f"line {number:,} has {plural(len(cells), 'cell')} where the table has {width}: "
+                f"{quoted(row)}. Correct it if it {cause}, or else pass "
+                f"{option('delimiter')} or {option('header_line')}."
+            )
+    if comments:
+        layout.notes.append(
+            f"Skipped {plural(len(comments), 'comment')}, from {layout.unit} {comments[0]:,}."
+        )
+
+
+def is_remark(cells: list[str], width: int) -> bool:
+    """Whether a row among the data is a comment and cannot be a row with missing values."""
+    worded = cells[0].startswith("# ") and not any(cells[1:])
+    return _is_comment(cells) and (len(cells) != width or worded)
+
+
+def without_footer(tail: list[Row], layout: Layout) -> list[Row]:
+    """The last rows of a grid, less the footnotes and totals, which are noted."""
+    stripped = [(number, [cell.strip() for cell in cells]) for number, cells in tail]
+    keep = cut_footer(stripped, layout.rows, layout.typed, len(layout.names), layout.unit)
+    if keep < len(tail):
+        layout.notes.append(
+            f"Left out {plural(len(tail) - keep, layout.unit)} below the table, from "
+            f"{layout.unit} {tail[keep][0]:,}: {quoted(stripped[keep])}."
+        )
+    return tail[:keep]

@@ -1,0 +1,63 @@
+"""Numbers as people type them: decimal points or commas, thousands separators, ``32+``."""
+
+import re
+from collections.abc import Iterable
+
+from aalen._files.values import MISSING, looks_like_dates
+
+SPACERS = " '’\u00a0\u202f\u2009"
+
+
+def pattern(mark: str) -> str:
+    """A number with this decimal mark, in a syntax that both Python and DuckDB know."""
+    group = other_mark(mark)
+    whole = rf"\d+|[1-9]\d?\d?(?:(?:[{group}]\d\d\d)+|(?:[{SPACERS}]\d\d\d)+)"
+    if mark == ".":
+        whole += r"|[1-9]\d?(?:,\d\d)+,\d\d\d"  # Lakhs and crores.
+    fraction = r"\.\d*" if mark == "." else r",\d+"
+    digits = rf"(?:(?:{whole})(?:{fraction})?|[{mark}]\d+)(?:[eE][-+]?\d+)?"
+    return rf"[-+−]?(?:{digits}|(?i:inf|infinity))(?: ?\+)?"
+
+
+def other_mark(mark: str) -> str:
+    return "," if mark == "." else "."
+
+
+NUMBER = {mark: re.compile(pattern(mark), re.ASCII) for mark in ".,"}
+AMBIGUOUS = re.compile(r"[-+−]?[1-9]\d?\d?[.,]\d\d\d(?:[eE][-+]?\d+)?(?: ?\+)?", re.ASCII)
+CANONICAL = re.compile(r"-?(?:0|[1-9]\d*)(?:\.00?|\.\d*[1-9])?", re.ASCII)
+"""A number that loses nothing as a label when it is stored as a number."""
+_TO_PLAIN = {
+    mark: str.maketrans({mark: ".", "−": "-"} | dict.fromkeys(SPACERS + other_mark(mark)))
+    for mark in ".,"
+}
+
+
+def is_missing(text: str) -> bool:
+    return text.casefold() in MISSING
+
+
+def is_number(text: str) -> bool:
+    return bool(NUMBER["."].fullmatch(text) or NUMBER[","].fullmatch(text))
+
+
+def is_datum(text: str) -> bool:
+    """Whether a cell is a number or a date, and so no heading."""
+    return is_number(text) or (len(text) > 5 and looks_like_dates([text]))
+
+
+def plain(text: str, mark: str) -> str:
+    """A number in the spelling that ``float`` reads, but for a final plus."""
+    return text.translate(_TO_PLAIN[mark])
+
+
+def readings(text: str) -> list[float]:
+    """What a cell may be worth, under either decimal mark."""
+    return [float(plain(text, m).rstrip("+")) for m in ".," if NUMBER[m].fullmatch(text)]
+
+
+def marks_shown(texts: Iterable[str]) -> dict[str, int]:
+    """For each decimal mark, how many of these can be a number only with it."""
+    marked = [t for t in texts if ("." in t or "," in t) and not AMBIGUOUS.fullmatch(t)]
+    counts = {mark: sum(map(bool, map(NUMBER[mark].fullmatch, marked))) for mark in ".,"}
+    return {mark: count for mark, count in counts.items() if count}

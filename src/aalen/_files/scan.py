@@ -1,0 +1,131 @@
+"""Files too large for memory, and sets of files, as one lazy DuckDB relation."""
+
+from __future__ import annotations
+
+import glob
+import os
+import sys
+import threading
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from typing import TYPE_CHECKING
+
+from aalen._errors import DataError
+from aalen._files import source
+from aalen._files.options import Options, as_names
+from aalen._files.where import where_equals
+
+if TYPE_CHECKING:
+    import duckdb
+
+__all__ = ["is_large", "scan", "where_equals"]
+
+LARGE_BYTES = 256 * 10**6
+GZIP_RATIO = 5
+PROGRESS_SECONDS = 0.25
+_SUFFIXES = (".csv", ".tsv", ".txt", ".tab", ".dat", ".gz", ".parquet", ".parq", ".pq")
+
+
+def is_large(path: str | os.PathLike[str]) -> bool:
+    """Whether to ``scan``: a glob, a folder, or a CSV or Parquet file of over 256 MB."""
+    name = os.fspath(path)
+    if name == "-" or not os.path.isfile(name):
+        return name != "-" and (os.path.isdir(name) or _is_pattern(name))
+    with source.blaming(name):
+        size = os.path.getsize(name) * (GZIP_RATIO if source.is_gzip(name) else 1)
+        return size > LARGE_BYTES and source.format_of(name) in ("text", "parquet")
+
+
+@contextmanager
+def scan(
+    path: str | os.PathLike[str],
+    *,
+    columns: Iterable[str] | None = None,
+    text: Iterable[str] = (),
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    date_order: str | None = None,
+    header_line: int | None = None,
+    progress: bool = False,
+) -> Iterator[tuple[duckdb.DuckDBPyRelation, list[str]]]:
+    """A lazy relation over CSV or Parquet files, and notes on how they were understood.
+
+    The arguments are those of ``read``; ``path`` may also be a glob or a folder. Types are
+    judged on a sample, and a later value that does not fit is a DataError when a query meets
+    it. The relation lasts as long as the block.
+    """
+    from aalen._files import casts, engine, streams
+
+    wanted = None if columns is None else as_names(columns)
+    options = Options(wanted, as_names(text), delimiter, decimal, encoding, date_order, header_line)
+    name = os.fspath(path)
+    with source.blaming(name):
+        files = _files(name)
+    with ExitStack() as stack:
+        connection, folder = stack.enter_context(engine.connect())
+        connection.execute(f"SET memory_limit = '{max(400, 100 * (os.cpu_count() or 1))}MB'")
+        stream = streams.open_stream(connection, name, files, options, folder)
+        stack.enter_context(stream.explaining_errors())
+        if progress:
+            stack.enter_context(_progress_bar(connection))
+        with source.blaming(name):
+            typed = casts.typed_relation(stream, options)
+        connection.execute("SET preserve_insertion_order = false")
+        yield typed
+
+
+def _is_pattern(name: str) -> bool:
+    return not os.path.exists(name) and "\0" not in name and glob.escape(name) != name
+
+
+def _files(name: str) -> list[str]:
+    """The data files that a name stands for, without hidden ones and markers like _SUCCESS."""
+    if _is_pattern(name) and "://" not in name:
+        matches = glob.glob(name, recursive=True)
+        nested = "**" in name
+        matches = [m for m in matches if not (nested and os.path.isdir(m))]
+        matches = [m for m in matches if os.path.basename(m) != "_SUCCESS"]
+    else:
+        source.check_exists(name)
+        matches = [name]
+    files = {match for match in matches if os.path.isfile(match)}
+    for match in matches:
+        for folder, folders, names in os.walk(match, onerror=_raise) if match not in files else ():
+            folders[:] = [n for n in folders if not n.startswith((".", "_"))]
+            data = [n for n in names if n.lower().endswith(_SUFFIXES)]
+            files.update(os.path.join(folder, n) for n in data if not n.startswith((".", "_")))
+    if not files:
+        raise DataError("no CSV or Parquet file is there.")
+    return sorted(files)
+
+
+def _raise(error: OSError) -> None:
+    raise error
+
+
+@contextmanager
+def _progress_bar(connection: duckdb.DuckDBPyConnection) -> Iterator[None]:
+    """DuckDB's own bar goes to standard output, among the results, so draw one from outside."""
+    connection.execute("SET enable_progress_bar = true; SET enable_progress_bar_print = false")
+    done = threading.Event()
+
+    def draw() -> None:
+        drawn = ""
+        while True:
+            finished = done.wait(PROGRESS_SECONDS)
+            percent = -1 if finished else min(connection.query_progress(), 100)
+            bar = f"Reading [{'#' * int(percent / 4):<25}] {percent:3.0f}%" if percent >= 0 else ""
+            if bar != drawn:
+                print("\r" + (bar or " " * len(drawn) + "\r"), end="", file=sys.stderr, flush=True)
+            drawn = bar
+            if finished:
+                return
+
+    thread = threading.Thread(target=draw, daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        done.set()
+        thread.join()

@@ -1,0 +1,89 @@
+"""Getting a text file into a form that DuckDB reads as ``read`` would."""
+
+import csv
+import os
+import warnings
+from dataclasses import replace
+from typing import NamedTuple
+
+from aalen._errors import DataError, DataWarning
+from aalen._files import dialect, source
+from aalen._files.delimited import TextFile, open_text
+from aalen._files.layout import HEAD, is_remark
+from aalen._files.options import Options
+
+SAMPLE_ROWS = 2000
+END_BYTES = 1 << 17
+
+
+class Staged(NamedTuple):
+    file: TextFile
+    path: str
+    """What DuckDB is to read: the file itself, or a tidy copy."""
+    delimiter: str
+    skip: int
+    sample: list[list[str]]
+
+
+def stage(path: str, options: Options, spare: str) -> Staged:
+    """A file that is plain at both ends as it is; any other rewritten, row by row, at ``spare``.
+
+    Small files are always rewritten, which costs little and checks every row.
+    """
+    with source.opened(path) as data:
+        start = data.read(END_BYTES)
+        if not source.is_gzip(path):
+            data.seek(max(len(start), os.path.getsize(path) - END_BYTES))
+        end = b""
+        while block := data.read(source.BLOCK):
+            end = (end + block)[-END_BYTES:]
+    file = open_text(
+        path, start + b"\n" + end.partition(b"\n")[2] if start.isascii() else start, options
+    )
+    if end and (sample := _plain_rows(file, start, end)):
+        return Staged(file, os.path.abspath(path), file.delimiter, file.layout.skip, sample)
+    os.makedirs(os.path.dirname(spare), exist_ok=True)
+    sample, width = [], len(file.layout.names)
+    with open(spare, "w", encoding="utf-8", newline="") as sink:
+        writer = csv.writer(sink, lineterminator="\n")
+        for count, (_, cells) in enumerate(file.rows()):
+            writer.writerow(cells[:width])
+            if count < SAMPLE_ROWS:
+                sample.append(cells)
+    return Staged(file, spare, ",", 0, sample)
+
+
+def _plain_rows(file: TextFile, start: bytes, end: bytes) -> list[list[str]] | None:
+    """Rows from both ends, unless there is something that DuckDB would refuse or misread."""
+    layout, width = file.layout, len(file.layout.names)
+    if file.codec != "utf-8" or file.delimiter[0] == " " or not file.delimiter.isascii():
+        return None
+    start, end = start[: start.rfind(b"\n") + 1], end.partition(b"\n")[2]
+    ends = start + end
+    if b"\r" in ends and not ends.count(b"\r") == ends.count(b"\r\n") == ends.count(b"\n"):
+        return None
+    if b"\x1a" in ends or file.delimiter.encode() + b'  "' in ends:
+        return None
+    first, last = (
+        [f"{line}\n" for line in part.decode().replace("\r", "").rstrip("\n").split("\n")]
+        for part in (start, end)
+    )
+    if any(line.count('"') % 2 for line in first[: layout.skip]):
+        return None
+    try:
+        # Line numbers at the end are unknown, so anything to be said is left to the rewriting.
+        with warnings.catch_warnings(action="error", category=DataWarning):
+            silent = replace(file, layout=replace(layout, notes=[]))
+            if silent.footer_lines(last[-HEAD:], 10**12):
+                return None
+        parts = first[layout.skip :][: SAMPLE_ROWS // 2], last[-SAMPLE_ROWS // 2 :]
+        rows = [
+            cells for part in parts for _, cells in dialect.split(part, file.delimiter) if cells
+        ]
+    except (DataError, DataWarning):
+        return None
+    plain = all(
+        len(cells) == width and any(map(str.strip, cells)) and not is_remark(cells, width)
+        for cells in rows
+    )
+    return rows if plain else None

@@ -1,0 +1,164 @@
+"""What every format is brought to before its columns are typed: names and raw columns."""
+
+import datetime
+import unicodedata
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple, TypeAlias
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from aalen._errors import DataError, find_column, listing, shown, warn
+from aalen._files.numerals import AMBIGUOUS
+
+MOST_COLUMNS = 20_000
+EXACT = 2**53
+"""From here on, a float no longer holds every whole number."""
+
+
+class Texts(NamedTuple):
+    """A column of text, as its distinct values, stripped, and each row's place among them."""
+
+    values: list[str]
+    codes: NDArray[np.intp]
+
+
+Raw: TypeAlias = Texts | NDArray[Any]
+Role: TypeAlias = Literal["label", "value", "any"]
+"""A group or code; a number or date that the caller needs; or a column nobody asked for."""
+Loaded: TypeAlias = tuple["pd.Index[int]", dict[int, Raw]]
+
+
+@dataclass
+class Table:
+    """An open table. Columns are known by position, and loaded only when they are wanted."""
+
+    names: list[str]
+    load: Callable[[Mapping[int, Role]], Loaded]
+    sample: dict[int, list[str]] = field(default_factory=dict)
+    """The first cells of each column that may hold text."""
+    notes: list[str] = field(default_factory=list)
+    labels: dict[int, dict[Any, str]] = field(default_factory=dict)
+    point: bool = True
+    """Whether 1.234 is a fraction unless something says otherwise."""
+    commas: bool = False
+    """Whether commas separate the cells, which makes a decimal comma unlikely."""
+
+
+def texts(cells: Sequence[str] | NDArray[Any]) -> Texts:
+    """Text cells, among which None is an empty cell, as a column."""
+    return coded(*pd.factorize(np.asarray(cells, dtype=object)))
+
+
+def coded(codes: NDArray[Any], distinct: Iterable[Any]) -> Texts:
+    """A column from codes into distinct values, where -1 is an empty cell."""
+    values = [value.strip() for value in distinct]
+    if (codes < 0).any():
+        codes = np.where(codes < 0, len(values), codes)
+        values.append("")
+    return Texts(values, codes.astype(np.intp, copy=False))
+
+
+def spelled(cell: object) -> str:
+    """A typed cell as text that can be read in only one way."""
+    if isinstance(cell, float):
+        text = str(int(cell)) if cell.is_integer() and abs(cell) < EXACT else repr(cell)
+        return text + "0" if AMBIGUOUS.fullmatch(text) else text
+    if isinstance(cell, datetime.date):
+        return str(cell).removesuffix(" 00:00:00")
+    return "" if cell is None else str(cell).encode(errors="replace").decode().strip()
+
+
+def from_cells(cells: Sequence[object]) -> Raw:
+    """A column from Python objects of any mix of types."""
+    kinds = {type(cell) for cell in cells if cell is not None and cell != ""}
+    if kinds == {float}:
+        return np.array([None if cell == "" else cell for cell in cells], dtype=float)
+    if kinds == {datetime.timedelta}:
+        return np.array([None if cell == "" else cell for cell in cells], dtype="timedelta64[us]")
+    return texts([spelled(cell) for cell in cells])
+
+
+def from_frame(names: list[str], frame: pd.DataFrame) -> Table:
+    """A table from the records that another library has read."""
+
+    def load(roles: Mapping[int, Role]) -> Loaded:
+        return numbered(len(frame)), {at: from_series(frame.iloc[:, at]) for at in roles}
+
+    return Table(names, load, sample_of(frame))
+
+
+def sample_of(frame: pd.DataFrame) -> dict[int, list[str]]:
+    columns = enumerate(column for _, column in frame.head(200).items())
+    return {at: list(map(spelled, c.dropna())) for at, c in columns if c.dtype.kind == "O"}
+
+
+def numbered(count: int, first: int = 1, unit: str = "row") -> "pd.Index[int]":
+    return pd.RangeIndex(first, first + count, name=unit)
+
+
+def indexed(numbers: Iterable[int], unit: str) -> "pd.Index[Any]":
+    return pd.Index(np.fromiter(numbers, np.int64), name=unit)
+
+
+def from_series(column: "pd.Series[Any]") -> Raw:
+    kind = column.dtype.kind
+    if kind in "mM" or (kind in "biuf" and not column.hasnans):
+        return column.to_numpy(getattr(column.dtype, "numpy_dtype", None))
+    if kind in "iuf":
+        numbers = column.to_numpy(float, na_value=np.nan)
+        if kind == "f" or not (np.abs(numbers) >= EXACT).any():
+            return numbers
+    codes, distinct = column.factorize()
+    return coded(codes, map(spelled, distinct.tolist()))
+
+
+def check_width(count: int) -> None:
+    if count > MOST_COLUMNS:
+        raise DataError(f"it has {count:,} columns, over the limit of {MOST_COLUMNS:,}.")
+
+
+def tidy(name: str) -> str:
+    """A heading without stray spaces and invisible characters."""
+    visible = name.replace("\ufeff", "").replace("\u200b", "")
+    return unicodedata.normalize("NFC", " ".join(visible.split()))
+
+
+def choose(
+    table: Table, columns: Sequence[str] | None, text: Sequence[str]
+) -> tuple[list[str], dict[int, Role]]:
+    """A distinct name for each column, and the role of each that is wanted, in file order."""
+    check_width(len(table.names))
+    headings = list(map(tidy, table.names))
+    counts = Counter(headings)
+    names = [
+        f"{heading} (column {at})" if heading and counts[heading] > 1 else heading or f"column{at}"
+        for at, heading in enumerate(headings, 1)
+    ]
+    if len(set(names)) < len(names):
+        name = Counter(names).most_common(1)[0][0]
+        raise DataError(f"two columns would be called {shown(name)}. Rename one.")
+    repeated = [heading for heading, count in counts.items() if heading and count > 1]
+
+    def find(name: str) -> int:
+        name = tidy(name)
+        twins = [n for n, h in zip(names, headings, strict=True) if h.casefold() == name.casefold()]
+        if len(twins) > 1 and name not in names:
+            raise DataError(
+                f"{len(twins)} columns are called {shown(name)}. "
+                f"Rename them, or ask for one of {listing(twins)}."
+            )
+        try:
+            return names.index(find_column(name, names))
+        except DataError as error:
+            raise DataError(" ".join([str(error), *table.notes])) from None
+
+    labels = set(map(find, text))
+    if columns is None and repeated:
+        warn(f"more than one column is called {listing(repeated)}, so each has its number added.")
+    wanted = range(len(names)) if columns is None else sorted(set(map(find, columns)))
+    other: Role = "any" if columns is None else "value"
+    return names, {at: "label" if at in labels else other for at in wanted}
