@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cache
 from itertools import islice
 from typing import Any
 
@@ -62,6 +63,10 @@ def open_text(path: str, start: bytes, options: Options) -> TextFile:
     skip = (options.header_line or 1) - 1
     with source.text_lines(path, codec) as lines:
         top = list(islice(lines, skip, skip + HEAD))
+        while top and top[-1].startswith("#") and len(top) < 100 * HEAD:
+            if not (more := list(islice(lines, HEAD))):
+                break
+            top += more
     declared = re.fullmatch(r'(?i)"?sep=([^"\n])"?[,;\s]*', top[0]) if top and not skip else None
     delimiter = options.delimiter or (declared[1] if declared else dialect.find_delimiter(top))
     if delimiter not in (",", dialect.NONE):
@@ -84,11 +89,10 @@ def read_text(path: str, options: Options) -> Table:
         data = stream.read()
     file = open_text(path, data, options)
     layout = file.layout
-    body = _plain_body(file, data) if len(data) >= BULK_BYTES else None
-    del data
+    plain_body = cache(lambda: _plain_body(file, data) if len(data) >= BULK_BYTES else None)
 
     def load(roles: Mapping[int, Role]) -> Loaded:
-        if body is not None and roles:
+        if roles and (body := plain_body()):
             with suppress(pd.errors.ParserError):
                 return _load_in_bulk(file, *body, roles, options.decimal)
         numbers = []
@@ -205,5 +209,5 @@ def _has_leading_zeros(body: bytes, delimiter: str) -> bool:
     """Whether any cell may start like 01."""
     data = np.frombuffer(body, np.uint8)
     zeros = np.flatnonzero(data[:-1] == ord("0"))
-    starts = zeros[np.isin(data[zeros - 1], list(b'\n\t" +-' + delimiter.encode()))]
+    starts = zeros[np.isin(data[zeros - 1], list(b'\n\t" ' + delimiter.encode()))]
     return bool(np.isin(data[starts + 1], list(b"0123456789")).any())

@@ -5,7 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from itertools import islice
+from itertools import dropwhile, islice
 
 from aalen._errors import DataError, option
 from aalen._files.footer import Row
@@ -17,10 +17,10 @@ NAMES = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"} | dict.fro
     (SPACES, GAPS), "spaces"
 )
 _WORDS = {"tab": "\t", "\\t": "\t", "space": SPACES, "comma": ",", "semicolon": ";"}
-_QUOTED = r'"((?:[^"]|"")*)"(?!\S)|'
+_QUOTED = r'"((?:[^"]|"")*)"(?!\S)'
 _ALIGNED = {
-    SPACES: re.compile(_QUOTED + r"([^ \t\n]+)"),
-    GAPS: re.compile(_QUOTED + r"(\S+(?: \S+)*)"),
+    SPACES: re.compile(_QUOTED + r"|([^ \t\n]+)"),
+    GAPS: re.compile(_QUOTED + r"(?! \S)|(\S+(?: \S+)*)"),
 }
 
 
@@ -71,7 +71,7 @@ def split(lines: Iterable[str], delimiter: str, skip: int = 0) -> Iterator[Row]:
 def find_delimiter(lines: list[str]) -> str:
     """The delimiter that gives most lines the same number of cells, and the cleanest cells."""
     lines = [line for line in lines if line.strip()]
-    lines = ([line for line in lines if not line.startswith("#")] or lines)[:100]
+    lines = (list(dropwhile(lambda line: line.startswith("#"), lines)) or lines)[:100]
     if len(lines) > 1 and "," not in lines[0] and all(is_datum(x.strip()) for x in lines[1:]):
         spaced = len(lines[0].split()) > 1 and all(" " in line.strip() for line in lines[1:])
         if not spaced and not any(mark in lines[0] for mark in "\t;|"):
@@ -98,7 +98,8 @@ def _fit(lines: list[str], delimiter: str) -> tuple[int, float]:
                 rows.append(cells)
     if not rows:
         return 0, 0.0
-    width, count = Counter(map(len, rows)).most_common(1)[0]
-    last = [cells[:50] for cells in rows if len(cells) == width][-20:]
-    filled = [cell for cells in last for cell in map(str.strip, cells) if cell]
+    width = Counter(map(len, rows)).most_common(1)[0][0]
+    rows = [cells for cells in rows if len(cells) == width]
+    count = sum(1 + "".join(cells).count("\n") for cells in rows)
+    filled = [cell for cells in rows[-20:] for cell in map(str.strip, cells[:50]) if cell]
     return count, sum(map(is_datum, filled)) / max(len(filled), 1)

@@ -7,6 +7,7 @@ from typing import TypeAlias
 
 from aalen._errors import warn
 from aalen._files.numerals import is_datum, is_missing, readings
+from aalen._files.values import MISSING
 
 Row: TypeAlias = tuple[int, list[str]]
 """A row's number in the file, and its cells."""
@@ -97,15 +98,19 @@ def _is_footnote(
         return False
     if _NOTE.match(text) and not any(map(_NOTE.match, column)):
         return True
-    if any(value.startswith(first) for value in column):
+    starts = (value.casefold().startswith(first.casefold()) for value in [*column, *MISSING])
+    if any(starts) and first != "*":
         return False
-    misfit = len(cells) != width
+    misfit, words = len(cells) != width, len(text.split())
     if any(i in typed and (is_datum(cell) or is_missing(cell)) for i, cell in filled[1:]):
-        return at in typed and misfit and (apart or len(text.split()) > 3)
-    words = len(text.split())
-    usual = max((len(value.split()) for value in column), default=1)
-    if not misfit and len(filled) > max(1, width // 2) and len(first.split()) < usual + 2:
-        return apart and at in typed and words > 2
-    marked = _MARKED.match(first) and not any(map(_MARKED.match, column))
-    out_of_place = at in typed and width > 1 and (misfit or words > 1)
-    return True if marked or out_of_place or words > usual + 2 or (apart and width > 1) else None
+        return at in typed and misfit and words > 3 and first.isalpha()
+    if _MARKED.match(first) and not any(map(_MARKED.match, column)):
+        return True
+    sparse = misfit or len(filled) <= max(1, width // 2)
+    # Prose has more words than the column's values, where a cut-off row has no more.
+    extra = len(first.split()) - max((len(value.split()) for value in column), default=1)
+    if at in typed and width > 1 and first[0].isalpha():
+        found = misfit or (words > 1 and (sparse or apart)) or extra > 1
+    else:
+        found = extra > 2 or (apart and (extra > 0 or (misfit and words > 3)))
+    return found or (None if sparse else False)

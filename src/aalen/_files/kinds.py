@@ -81,8 +81,11 @@ class Judge:
         values = column.values
         present = ~_mask(map(MISSING.__contains__, map(str.casefold, values)))
         cells = list(compress(values, present))
-        if self.roles[at] == "any" and _LEADING_ZERO.search("\n".join(cells)):
+        labelled = _LEADING_ZERO.search("\n".join(cells)) if cells else any(values)
+        if self.roles[at] == "any" and labelled:
             return None
+        if (joined := "".join(cells)).isascii() and joined.isdigit():
+            return _parse(cells, present)
         numeric = _mask(map(is_number, values))
         weights = np.bincount(column.codes, minlength=len(values))
         if 2 * weights[numeric].sum() < weights[present].sum():
@@ -110,9 +113,7 @@ class Judge:
             self.table.notes.append(DECIMAL_COMMA)
         elif any("," in cell for cell in cells):
             self.table.notes.append("Commas in numbers read as thousands separators.")
-        if re.search(f"[,−{numerals.SPACERS}]", joined := "".join(cells)) or (
-            mark == "," and "." in joined
-        ):
+        if re.search(f"[,−{numerals.SPACERS}]", joined) or (mark == "," and "." in joined):
             cells = [numerals.plain(cell, mark or ".") for cell in cells]
         if "+" in joined and any(cell.endswith("+") for cell in cells):
             spread = np.full(len(values), None)

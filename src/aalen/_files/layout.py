@@ -13,7 +13,10 @@ from aalen._files.table import check_width, tidy
 
 HEAD = 200
 _RULE = re.compile(r"[-=_+: ]*[-=_]{3}[-=_+: ]*")
-_UNIT = re.compile(r"(?i)\(.+\)|\[.+\]|(in )?(day|week|month|year|hour|minute|second|cycle)s")
+_UNIT = re.compile(
+    r"(?i)\(.+\)|\[.+\]|(in )?(day|week|month|year|hour|minute|second|cycle|mile)s"
+    r"|[$€£%dhs]|km|kg|cm|mm|mg|min|[dmy]{2,4}([-/.][dmy]{2,4}){2}"
+)
 
 
 @dataclass
@@ -120,22 +123,26 @@ def _find_header(
     A header has words where later rows have numbers. It is never looked for below a row of
     data, and of equal candidates the first is taken, so that no row of data is lost.
     """
-    candidates, first_datum = [], None
-    for place, (_, cells) in enumerate(head):
+    candidates: list[int] = []
+    first_datum = None
+    for place, (number, cells) in enumerate(head):
         shift = int(len(cells) == width - 1)
         under = [cell for at, cell in enumerate(cells, shift) if at in typed]
         data = sum(map(is_datum, under))
         words = sum(_is_word(cell) for cell in under)
         wide = 2 * sum(map(bool, cells)) > used or _holds(cells, wanted if len(wanted) > 1 else ())
         if wide and (words >= max(data, 1) or not typed):
-            candidates.append(place)
+            apart = number > head[place - 1][0] + 1
+            if first_datum is None or words > 1 or apart or _holds(cells, wanted):
+                candidates.append(place)
         elif len(cells) == width and not _is_comment(cells):
             if first_datum is None and (data or (wide and not words)):
                 first_datum = place
-            if data and (wide or not words):
+            # A pair such as "Exported, 2020-01-01" may still belong to the title.
+            pair = sum(map(bool, cells)) == 2 and _is_word(cells[0]) and place < 10
+            if data and (wide or not words) and (candidates or not pair):
                 break
     if not candidates:
-        # A lone cell such as a year or a date above the table may be a title or a row of data.
         return first_datum or 0, first_datum is None
     if not typed:
         return next((p for p in candidates if not _is_comment(head[p][1])), candidates[0]), True

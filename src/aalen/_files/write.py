@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 import glob
 import json
 import math
@@ -132,13 +133,12 @@ def _values(column: pd.Series[Any]) -> list[Any]:
     return [None if missing else _plain(value) for value, missing in pairs]
 
 
-def _plain(value: Any) -> bool | int | float | str:
+def _plain(value: object) -> bool | int | float | str:
     if isinstance(value, np.number | np.bool_):
         value = value.item()
     if isinstance(value, bool | int | float | str):
-        plain: bool | int | float | str = value
-        return plain
-    return str(value).removesuffix(" 00:00:00") if hasattr(value, "year") else str(value)
+        return value
+    return f"{value}".removesuffix(" 00:00:00") if isinstance(value, datetime.date) else f"{value}"
 
 
 def _csv_cell(value: Any) -> str:
@@ -146,7 +146,7 @@ def _csv_cell(value: Any) -> str:
         return "" if value is None else repr(value)
     if _FORMULA.match(value) and not _SIGNED_NUMBER.fullmatch(value):
         value = "'" + value
-    return '"' + value.replace('"', '""') + '"' if _NEEDS_QUOTES.search(value) else value
+    return '"{}"'.format(value.replace('"', '""')) if _NEEDS_QUOTES.search(value) else str(value)
 
 
 def _json_cell(value: Any) -> str:

@@ -1,0 +1,205 @@
+import gzip
+import os
+import time
+from datetime import datetime
+
+import duckdb
+import pytest
+
+from aalen._errors import DataError
+from aalen._files import scan as scanning
+from aalen._files import staging
+from aalen._files.read import read
+from aalen._files.scan import is_large, scan, where_equals
+
+
+@pytest.fixture(autouse=True)
+def _small_samples(monkeypatch):
+    """Have a file of a few hundred rows stream like a huge one."""
+    monkeypatch.setattr(staging, "END_BYTES", 600)
+    monkeypatch.setattr(staging, "SAMPLE_ROWS", 20)
+
+
+def long(header, usual, middle):
+    """A file with one row of interest, on line 302, that no sample sees."""
+    return "\n".join([header, *[usual] * 300, middle, *[usual] * 300, ""])
+
+
+def distinct(path, **arguments):
+    with scan(path, **arguments) as (relation, _):
+        return set(relation.distinct().fetchall())
+
+
+def parquet(path, query):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    duckdb.sql(query).write_parquet(str(path))
+
+
+PLAIN = long("arm,time", "a,1", "NA,2.5")
+FORMS = {
+    "plain": PLAIN,
+    "gzip": gzip.compress(PLAIN.encode()),
+    "utf-16": PLAIN.encode("utf-16"),
+    "marked, with crlf": PLAIN.replace("\n", "\r\n").encode("utf-8-sig"),
+    "cr": PLAIN.replace("\n", "\r"),
+    "title": "Trial\n\n" + PLAIN,
+    "total": PLAIN + "Total,602.5\n",
+    "gzip and footnote": gzip.compress(f"{PLAIN}\nSource: registry\n".encode()),
+    "empty rows": PLAIN + ",\n,\n",
+    "aligned": PLAIN.replace(",", "   "),
+    "padded": PLAIN.replace(",", " ; "),
+    "decimal commas": long("arm;time", "a;1,0", "NA;2,5"),
+}
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_every_form_streams_to_the_same_rows(saved, form):
+    with scan(saved(FORMS[form]), columns=["TIME", "arm"], text=["arm"]) as (relation, _):
+        assert relation.columns == ["arm", "time"]
+        counts = relation.aggregate("arm, time, count(*)", "arm, time").fetchall()
+    assert set(counts) == {("a", 1, 600), ("NA", 2.5, 1)}
+
+
+@pytest.mark.parametrize(
+    ("usual", "late", "values"),
+    [
+        ("1", "[Not Available]", {1, None}),
+        ("1", "NaN", {1, None}),
+        ("1.5", "1,234", {1.5, 1234}),
+        ("1,5", "1.234", {1.5, 1234}),
+        ("1,5+", "2", {"1.5+", "2"}),
+        ("", "2020-02-01", {None, datetime(2020, 2, 1)}),
+        ("2020-02-01", "NA", {datetime(2020, 2, 1), None}),
+        ("01/02/2020", "25/12/2020", {datetime(2020, 2, 1), datetime(2020, 12, 25)}),
+        ("9007199254740993", "1", {9007199254740993, 1}),
+    ],
+)
+def test_a_late_value_means_what_it_does_to_read(saved, cells, usual, late, values):
+    path = saved(long("n;x", f"1;{usual}", f"1;{late}"))
+    assert {value for (value,) in distinct(path, columns=["x"])} == values
+    assert set(cells(read(path, columns=["x"]))["x"]) == values
+
+
+@pytest.mark.parametrize(
+    ("usual", "odd", "text"),
+    [
+        *[("1", "12o", []), ("1", "1_0", []), ("1", "1.234", []), ("1,5", "2.5", [])],
+        *[("1", "01", ["x"]), ("2020-02-01", "soon", []), ("25/12/2020", "soon", [])],
+    ],
+)
+def test_a_late_odd_value_is_named_by_line(saved, usual, odd, text):
+    path = saved(long("n;x", f"1;{usual}", f"1;{odd}"))
+    with pytest.raises(DataError, match=rf"data\.csv: column 'x' has '{odd}' on line 302,"):
+        distinct(path, columns=["x"], text=text)
+    assert distinct(path, columns=["n"]) == {(1,)}
+
+
+def test_a_late_ragged_row_is_named_by_line(saved):
+    with pytest.raises(DataError, match=r"data\.csv: line 302 has 1 cell"):
+        distinct(saved(long("n,x", "1,1", "1")))
+
+
+def test_files_are_matched_by_column_name(saved, tmp_path):
+    saved(long("time,arm", "1,a", "2,a"), "site=01/a.csv")
+    saved("Arm;TIME\nb;3.5\n", "site=02/b.csv")
+    saved("", "_SUCCESS")
+    rows = {(1, "a", "01"), (2, "a", "01"), (3.5, "b", "02")}
+    assert distinct(tmp_path) == distinct(tmp_path / "**" / "*.csv") == rows
+    saved("time,group\n1,a\n", "site=03/c.csv")
+    with pytest.raises(DataError, match=r"different columns.*'arm' and 'group'"):
+        distinct(tmp_path)
+
+
+def test_one_parquet_files_integers_do_not_round_anothers_fractions(tmp_path):
+    parquet(tmp_path / "year=2020/a.parquet", "SELECT 1 AS time, 'NA' AS arm")
+    parquet(tmp_path / "year=2021/b.parquet", "SELECT 'b' AS arm, 2.5::DOUBLE AS time")
+    assert distinct(tmp_path) == {(1, "NA", 2020), (2.5, "b", 2021)}
+    parquet(tmp_path / "year=2021/c.parquet", "SELECT 1 AS time")
+    with pytest.raises(DataError, match="different columns"):
+        distinct(tmp_path)
+
+
+def test_names_and_paths_stay_text(saved):
+    saved("x\n2\n", "it's 1.csv")
+    path = saved(long('"a""; --{}",b', "1,1", "1,1"), "it's [1].csv")
+    assert not is_large(path)
+    with scan(path) as (relation, _):
+        assert (relation.columns, len(relation)) == (['a"; --{}', "b"], 601)
+
+
+def test_globs_folders_and_big_streamable_files_are_large(saved, tmp_path, monkeypatch):
+    path = saved(PLAIN)
+    assert [is_large(p) for p in (tmp_path, tmp_path / "*.csv")] == [True, True]
+    assert not any(map(is_large, (path, "-", tmp_path / "absent.csv")))
+    monkeypatch.setattr(scanning, "LARGE_BYTES", 5)
+    assert is_large(path)
+    assert not is_large(saved('{"time": 1}', "x.jsonl"))
+
+
+def test_nothing_to_read_gets_a_message(saved, tmp_path):
+    with pytest.raises(DataError, match="no CSV or Parquet file"):
+        distinct(tmp_path / "*.csv")
+    with pytest.raises(DataError, match="no rows"):
+        distinct(saved("time,status\n"))
+
+
+def test_nothing_is_downloaded_or_left_behind(saved):
+    settings = "current_setting('temp_directory'), current_setting('autoinstall_known_extensions')"
+    with scan(saved(PLAIN)) as (relation, _):
+        ((spill, installs),) = relation.project(settings).limit(1).fetchall()
+    assert not installs
+    assert not os.path.exists(os.path.dirname(spill))
+
+
+def test_an_interrupted_query_is_a_keyboard_interrupt(saved):
+    with pytest.raises(KeyboardInterrupt), scan(saved(PLAIN)):
+        raise RuntimeError("Query interrupted")
+
+
+def test_progress_goes_to_standard_error(capfd, monkeypatch):
+    class Busy:
+        def execute(self, sql): ...
+        def query_progress(self):
+            return 40.0
+
+    monkeypatch.setattr(scanning, "PROGRESS_SECONDS", 0.001)
+    out = err = ""
+    with scanning._progress_bar(Busy()):
+        for _ in range(500):
+            time.sleep(0.01)
+            out, err = capfd.readouterr()
+            if err:
+                break
+    assert (out, "40%" in err) == ("", True)
+
+
+ROWS = "arm,dose,day,n\nit's,1,2020-02-01,1\nNA,2.5,2020-02-02,2\n,NA,,3\n"
+
+
+@pytest.mark.parametrize(
+    ("column", "value", "n"),
+    [
+        *[("ARM", "it's", 1), ("arm", "NA", 2), ("arm", "", 3)],
+        *[("dose", "1.0", 1), ("dose", "2.50", 2), ("dose", "NA", 3), ("day", "2 Feb 2020", 2)],
+    ],
+)
+def test_where_compares_values_by_their_type(saved, column, value, n):
+    path = saved(ROWS)
+    assert where_equals(read(path), column, value)["n"].to_dict() == {n + 1: n}
+    with scan(path, progress=True) as (relation, _):
+        assert where_equals(relation, column, value).project("n").fetchall() == [(n,)]
+
+
+def test_where_lists_the_values_when_none_matches(saved):
+    message = r"no row has 'high' in column 'dose', which holds 1 and 2\.5"
+    with pytest.raises(DataError, match=message):
+        where_equals(read(saved(ROWS)), "dose", "high")
+    with pytest.raises(DataError, match=message), scan(saved(ROWS)) as (relation, _):
+        where_equals(relation, "dose", "high")
+
+
+def test_where_knows_value_labels(saved):
+    frame = read(saved(ROWS))
+    frame.attrs["labels"] = {"n": {1: "Male", 2: "Female"}}
+    kept = where_equals(frame, "n", "female")
+    assert (kept.index.tolist(), kept.attrs) == ([3], frame.attrs)
