@@ -41,6 +41,8 @@ FORMS = {
     "commented header": "# " + CLEAN,
     "comment among rows": CLEAN.replace("NA,", "# checked\nNA,"),
     "units": CLEAN.replace("status\n", "status\n,(days),\n"),
+    "tcga": CLEAN.replace("status\n", "status\nb,days_to,v\nCDE_ID:1,CDE_ID:2,CDE_ID:3\n"),
+    "title with a year": "Trial, Oslo, 2020\n" + CLEAN,
     "empty rows": CLEAN.replace("\n", "\n,,\n\n"),
     "empty columns": "".join(f",{line},\n" for line in CLEAN.splitlines()),
     "trailing delimiters": CLEAN.replace("\n", ",\n").replace("status,", "status"),
@@ -180,6 +182,11 @@ def test_one_odd_value_is_named_by_line(saved, line, odd):
     with pytest.warns(DataWarning, match=message):
         assert read(path).loc[line, "time"] == odd
     assert len(read(path, columns=["status"])) == 1000
+
+
+def test_an_odd_last_value_is_no_footnote(saved):
+    with pytest.raises(DataError, match="on line 4"):
+        read(saved("time,status\n5,dead\n6,alive\nlost to follow up,alive\n"), columns=["time"])
 
 
 def test_an_odd_date_is_named_by_line(saved):

@@ -92,45 +92,54 @@ def _distinct(stream: Stream, at: int) -> Texts:
 
 
 def _cast(stream: Stream, at: int, typed: Typed, name: str, point: bool) -> str:
+    """SQL for a column. The usual values take a short cut past the regular expressions."""
     raw, text = f"c{at}", f"trim(c{at}, {_BLANKS})"
 
     def if_like(pattern: str | re.Pattern[str], sql: str) -> str:
         regex = literal(pattern if isinstance(pattern, str) else pattern.pattern)
-        return f"CASE WHEN regexp_full_match({text}, {regex}) THEN {sql} END"
+        return _when(f"regexp_full_match({text}, {regex})", sql)
 
     if typed.kind == "label":
-        return f"nullif({text}, '')"
+        spaces_only = f"NOT contains({raw}, chr(9)) AND NOT contains({raw}, chr(10))"
+        return f"nullif({_when(spaces_only, f'trim({raw})', text)}, '')"
     if typed.kind == "word":
-        return f"CASE WHEN {_is_missing(at)} THEN NULL ELSE {text} END"
+        return _when(_is_missing(at), "NULL", text)
     if typed.kind == "date":
         sql = if_like(STRICT_ISO, f"try_cast({text} AS TIMESTAMP)")
-        return _or_refuse(stream, at, sql, name, "a date")
+        sql, day = _or_refuse(stream, at, sql, name, "a date"), f"try_cast({raw} AS DATE)"
+        return _when(f"{raw} LIKE '____-__-__' AND {day} IS NOT NULL", f"{day}::TIMESTAMP", sql)
     if typed.values.dtype == np.int64:
         sql = if_like(r"-?(0|[1-9]\d*)", f"try_cast({text} AS BIGINT)")
         return _or_refuse(stream, at, sql, name, "a whole number")
     if typed.kind == "code":
-        exact = f"CASE WHEN abs(try_cast({text} AS DOUBLE)) < {EXACT} THEN {text}::DOUBLE END"
-        quick = f"CASE WHEN strlen({raw}) = 1 THEN try_cast({raw} AS DOUBLE) END"
-        sql = f"{quick}, {if_like(numerals.CANONICAL, exact)}"
-        return _or_refuse(stream, at, sql, name, "a plain number", none_is_missing=False)
+        exact = _when(f"abs(try_cast({text} AS DOUBLE)) < {EXACT}", f"{text}::DOUBLE")
+        sql = if_like(numerals.CANONICAL, exact)
+        sql = _or_refuse(stream, at, sql, name, "a plain number", none_is_missing=False)
+        return _when(f"strlen({raw}) = 1 AND {raw} BETWEEN '0' AND '9'", f"{raw}::DOUBLE", sql)
 
     mark = typed.mark or "."
-    dropped = literal(numerals.other_mark(mark) + numerals.SPACERS)
-    plain = f"translate({text}, '{mark}−' || {dropped}, '.-')"
-    sql = if_like(numerals.pattern(mark), plain)
+    dropped = numerals.other_mark(mark) + numerals.SPACERS
+    sql = if_like(
+        numerals.pattern(mark), f"translate({text}, {literal(f'{mark}−{dropped}')}, '.-')"
+    )
+    remedy = ""
     if typed.mark is None:
-        unclear = r"[^,]*" if point else r"[^,.]*|[^,]*\.(\d?\d?|\d{4,})\D*|-?(0|\d{4,})?\.\d+"
-        sql = if_like(unclear, sql)
-    if typed.kind != "censored":
-        sql = f"try_cast({sql} AS DOUBLE)"
-        # The usual case first, and without a regular expression. DuckDB would take 1_0 for 10.
-        usual = f"NOT contains({raw}, '_')"
-        if mark == "," or not (point or typed.mark):
-            usual += f" AND NOT contains({raw}, '.')"
-        quick = f"replace({raw}, ',', '.')" if mark == "," else raw
-        sql = f"CASE WHEN {usual} THEN nullif(try_cast({quick} AS DOUBLE), 'nan') END, {sql}"
-    remedy = "" if typed.mark else f", or name the decimal mark: {decimal_advice()}"
-    return _or_refuse(stream, at, sql, name, "a number", remedy)
+        unclear = f"regexp_full_match({text}, {literal(numerals.AMBIGUOUS.pattern)})"
+        sql = _when(f"contains({raw}, ',')" + ("" if point else f" OR {unclear}"), "NULL", sql)
+        remedy = f", or name the decimal mark: {decimal_advice()}"
+    if typed.kind == "censored":
+        return _or_refuse(stream, at, sql, name, "a number", remedy)
+    sql = _or_refuse(stream, at, f"try_cast({sql} AS DOUBLE)", name, "a number", remedy)
+    pointed = f"replace({raw}, ',', '.')" if mark == "," else raw
+    number = f"try_cast({pointed} AS DOUBLE)"
+    usual = f"NOT contains({raw}, '_') AND isfinite({number})"  # DuckDB takes 1_0 for 10.
+    if mark == "," or not (point or typed.mark):
+        usual += f" AND NOT contains({raw}, '.')"
+    return _when(usual, number, sql)
+
+
+def _when(condition: str, then: str, otherwise: str = "NULL") -> str:
+    return f"CASE WHEN {condition} THEN {then} ELSE {otherwise} END"
 
 
 def _is_missing(at: int, none_is_missing: bool = True) -> str:
@@ -141,16 +150,16 @@ def _is_missing(at: int, none_is_missing: bool = True) -> str:
 def _or_refuse(
     stream: Stream,
     at: int,
-    attempts: str,
+    attempt: str,
     name: str,
     kind: str,
     remedy: str = "",
     none_is_missing: bool = True,
 ) -> str:
-    """The first attempt that gives a value; failing that, NULL if missing, or else an error."""
+    """The attempt's value; failing that, NULL if missing, or else an error."""
     stream.complaints[at] = (
         f"column {shown(name)} has {{}}, which is not {kind} like the others. "
         f"Correct it, or leave the cell empty if it is missing{remedy}."
     )
-    missing = _is_missing(at, none_is_missing)
-    return f"coalesce({attempts}, CASE WHEN {missing} THEN NULL ELSE {stream.refusal(at)} END)"
+    failure = _when(_is_missing(at, none_is_missing), "NULL", stream.refusal(at))
+    return f"coalesce({attempt}, {failure})"

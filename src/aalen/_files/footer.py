@@ -34,8 +34,7 @@ def cut_footer(tail: list[Row], head: list[Row], typed: set[int], width: int, un
             break
         rows = [cells for _, cells in data]
         at, first = next((at, cell) for at, cell in enumerate(cells) if cell)
-        column = [row[at] for row in rows if at < width]
-        if _TOTAL.fullmatch(first) and first not in column:
+        if _TOTAL.fullmatch(first) and not any(first in row for row in rows):
             gaps = any(not c and all(row[i] for row in rows) for i, c in enumerate(cells[:width]))
             named = "total" in first.casefold() and gaps
             if at in typed or named or _adds_up(cells, rows, typed, whole):
@@ -46,7 +45,7 @@ def cut_footer(tail: list[Row], head: list[Row], typed: set[int], width: int, un
             warn(f"{unit} {number:,} was read as data, but it is the sum of those above it.")
         spaced = all(b[0] > a[0] + 1 for a, b in pairwise(data))
         apart = number - data[-1][0] > sum(n > data[-1][0] for n, _ in above) + 1 and not spaced
-        verdict = _is_footnote(cells, column, typed, width, apart)
+        verdict = _is_footnote(cells, rows, typed, width, apart)
         if verdict is False:
             break
         if verdict:
@@ -86,14 +85,15 @@ def _adds_up(
 
 
 def _is_footnote(
-    cells: list[str], column: list[str], typed: set[int], width: int, apart: bool
+    cells: list[str], rows: list[list[str]], typed: set[int], width: int, apart: bool
 ) -> bool | None:
     """True for a footnote, False for data, None for a row that goes with the one above it.
 
-    ``column`` has the data above the row's first cell; ``apart``, whether a gap lies between.
+    ``rows`` are the data above it, and ``apart`` says whether a gap lies between.
     """
     filled = [(at, cell) for at, cell in enumerate(cells) if cell]
     (at, first), text = filled[0], " ".join(cell for _, cell in filled)
+    column = [row[at] for row in rows if at < width]
     if all(is_missing(cell) for _, cell in filled) or is_datum(first):
         return False
     if _NOTE.match(text) and not any(map(_NOTE.match, column)):
@@ -104,13 +104,15 @@ def _is_footnote(
     misfit, words = len(cells) != width, len(text.split())
     if any(i in typed and (is_datum(cell) or is_missing(cell)) for i, cell in filled[1:]):
         return at in typed and misfit and words > 3 and first.isalpha()
+    if any(row[i] == cell for i, cell in filled[1:] if i < width for row in rows):
+        return False
     if _MARKED.match(first) and not any(map(_MARKED.match, column)):
         return True
     sparse = misfit or len(filled) <= max(1, width // 2)
     # Prose has more words than the column's values, where a cut-off row has no more.
     extra = len(first.split()) - max((len(value.split()) for value in column), default=1)
     if at in typed and width > 1 and first[0].isalpha():
-        found = misfit or (words > 1 and (sparse or apart)) or extra > 1
+        found = misfit or (words > 1 and (sparse or apart))
     else:
-        found = extra > 2 or (apart and (extra > 0 or (misfit and words > 3)))
+        found = (sparse and extra > 2) or (apart and (extra > 0 or (misfit and words > 3)))
     return found or (None if sparse else False)

@@ -85,7 +85,9 @@ def find_layout(
 
     (number, names), rows = head[top], head[top + 1 :]
     skip = number + sum(name.count("\n") for name in names)
-    if rows and _is_subheading(rows[0][1], typed):
+    # TCGA's clinical files put second names, and then element ids, under the header.
+    below = 2 if len(rows) > 1 and rows[1][1][0].startswith("CDE_ID:") else 0
+    for _ in range(below or bool(rows and _is_subheading(rows[0][1], typed))):
         notes.append(f"Skipped {unit} {rows[0][0]} under the header: {quoted(rows[0])}.")
         skip = rows.pop(0)[0]
     names = [re.sub(r"^# *(\w+)$", r"\1", names[0]), *names[1:]]
@@ -147,12 +149,14 @@ def _find_header(
     if not typed:
         return next((p for p in candidates if not _is_comment(head[p][1])), candidates[0]), True
 
-    def merit(place: int) -> tuple[bool, bool, bool, int, bool, int]:
+    def merit(place: int) -> tuple[int, ...]:
         number, cells = head[place]
         apart = place + 1 in candidates and head[place + 1][0] > number + 1
         fits = len(cells) in (width, width - 1) or not any(cells[width:])
         named = sum(map(bool, cells[:width])) + (not cells[0] or len(cells) == width - 1 > 1)
-        return _holds(cells, wanted), not _is_comment(cells), fits, named, not apart, -place
+        worded = not any(map(is_datum, cells))
+        known = _holds(cells, wanted)
+        return known, not _is_comment(cells), fits, named, not apart, worded, -place
 
     return max(candidates, key=merit), True
 

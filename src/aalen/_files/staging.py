@@ -26,7 +26,7 @@ class Staged(NamedTuple):
 
 
 def stage(path: str, options: Options, spare: str) -> Staged:
-    """A file that is plain at both ends as it is; any other rewritten, row by row, at ``spare``.
+    """Leave a file that is plain at both ends as it is, and rewrite any other at ``spare``.
 
     Small files are always rewritten, which costs little and checks every row.
     """
