@@ -17,29 +17,40 @@ class DataError(ValueError):
     __module__ = "aalen"
 
 
+class NotFittedError(DataError, AttributeError):
+    """An estimator was asked for a result before ``fit``."""
+
+    __module__ = "aalen"
+
+
 class DataWarning(UserWarning):
     """The result stands, but something about it should be known before it is published."""
 
     __module__ = "aalen"
 
 
-_ON_COMMAND_LINE = ContextVar("on_command_line", default=False)
+_COMMAND: ContextVar[Sequence[str] | None] = ContextVar("command", default=None)
 _PACKAGE = os.path.dirname(__file__) + os.sep
 
 
 @contextmanager
-def command_line() -> Iterator[None]:
+def command_line(arguments: Sequence[str] = ()) -> Iterator[None]:
     """Have messages name flags instead of keyword arguments."""
-    token = _ON_COMMAND_LINE.set(True)
+    token = _COMMAND.set(arguments)
     try:
         yield
     finally:
-        _ON_COMMAND_LINE.reset(token)
+        _COMMAND.reset(token)
+
+
+def typed_command() -> Sequence[str]:
+    """The arguments of the command that is running."""
+    return _COMMAND.get() or ()
 
 
 def option(name: str, value: object = ...) -> str:
     """An argument as the user would type it: ``event=2``, or ``--event 2`` in a shell."""
-    if not _ON_COMMAND_LINE.get():
+    if _COMMAND.get() is None:
         return f"{name}=" + ("" if value is ... else shown(value))
     import shlex
 

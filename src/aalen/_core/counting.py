@@ -1,0 +1,173 @@
+"""Rows to risk tables. A row is at risk over (entry, time]."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from aalen._core.arrays import Array, Floats, Ints
+from aalen._core.packed import count_packed
+from aalen._core.sums import BLOCK, limbs
+from aalen._core.table import RiskTable
+from aalen._core.ties import first_of_ties, width_of
+
+#: The outcome of a row whose subject goes on in another row: neither event nor censoring.
+CONTINUES = -1
+
+
+class _Cells(NamedTuple):
+    """Sums by group and time. A tally's columns are the outcomes, and last the entries."""
+
+    time: Floats
+    bounds: Ints
+    tallies: list[Array]  # one for each limb of the weights
+    width: float
+
+
+def count(
+    time: Array,
+    outcome: Array,
+    *,
+    kinds: int = 1,
+    entry: Array | None = None,
+    weight: Floats | None = None,
+    group: Array | None = None,
+    groups: int = 1,
+    tolerance: float = 0.0,
+) -> RiskTable:
+    """The risk table of each group and kind of event, in that order.
+
+    ``outcome`` is 0 for censoring, 1 to ``kinds`` for an event, or ``CONTINUES``. Times are
+    finite, weights positive, and each entry is before its time and not tied with it.
+    """
+    if groups == 1:
+        group = None
+    plain = outcome.dtype == bool
+    slots = kinds + 1 + (not plain)
+    if not plain:
+        outcome = np.where(outcome == CONTINUES, kinds + 1, outcome)
+    low = float((time if entry is None else entry).min())
+    high = float(time.max())
+    weights = None if weight is None else limbs(weight, 2 * len(time))
+    on_grid = groups * (high - low + 1) <= max(len(time), 4096) and max(-low, high) < 2.0**52
+    cells = None
+    if on_grid:
+        cells = _on_grid(time, outcome, entry, weights, group, groups, slots, low, high, tolerance)
+    if cells is None and plain and kinds == 1 and weight is None and group is None and low >= 0:
+        table = count_packed(time, outcome, entry, tolerance) if high < 1e150 else None
+        if table is not None:
+            return table
+    if cells is None:
+        cells = _by_sorting(time, outcome, entry, weights, group, groups, slots, tolerance)
+    return _assemble(cells, kinds, slots)
+
+
+def _on_grid(
+    time: Array,
+    outcome: Array,
+    entry: Array | None,
+    weights: list[Floats] | None,
+    group: Array | None,
+    groups: int,
+    slots: int,
+    low: float,
+    high: float,
+    tolerance: float,
+) -> _Cells | None:
+    """Whole-number times in a modest range need no sort. None if a time is not whole."""
+    span = int(high - low) + 1
+    sides = [(time, outcome)]
+    if entry is not None:
+        sides.append((entry, np.broadcast_to(slots, len(entry))))
+        slots += 1
+    size = groups * span * slots
+    tallies = np.zeros((len(weights) if weights else 1, size))
+    step = max(BLOCK, 4 * size)
+    for values, slot in sides:
+        for start in range(0, len(values), step):
+            rows = slice(start, start + step)
+            cell = values[rows].astype(np.int64)
+            if values.dtype.kind == "f" and not (cell == values[rows]).all():
+                return None
+            cell -= int(low)
+            if group is not None:
+                cell += group[rows] * np.int64(span)
+            cell *= slots
+            cell += slot[rows]
+            for limb, tally in enumerate(tallies):
+                tally += np.bincount(cell, weights[limb][rows] if weights else None, size)
+    by_cell = tallies.reshape(len(tallies), -1, slots)
+    used = np.flatnonzero(by_cell.any(axis=(0, 2)))
+    times = used % span + (low + 0.0)
+    bounds = np.searchsorted(used, np.arange(groups + 1) * span)
+    return _Cells(times, bounds, list(by_cell[:, used]), width_of(np.sort(times), tolerance))
+
+
+def _by_sorting(
+    time: Array,
+    slot: Array,
+    entry: Array | None,
+    weights: list[Floats] | None,
+    group: Array | None,
+    groups: int,
+    slots: int,
+    tolerance: float,
+) -> _Cells:
+    """Sort by time, settle near ties across all groups, then sort stably by group."""
+    rows = len(time)
+    slot = slot.astype(np.min_scalar_type(slots), copy=False)
+    if entry is not None:
+        time = np.concatenate([time, entry])
+        slot = np.concatenate([slot, np.full(rows, slots, slot.dtype)])
+        slots += 1
+    order = np.argsort(time)
+    time = time.take(order).astype(float, copy=False)
+    time += 0.0
+    slot = slot.take(order)
+    width = width_of(time, tolerance)
+    first = first_of_ties(time, width)
+    sizes = np.array([len(time)])
+    if group is not None:
+        tied = np.flatnonzero(~first)
+        if (time[tied] != time[tied - 1]).any():
+            starts_run = np.diff(tied, prepend=-1) > 1
+            time[tied] = time[np.maximum.accumulate(np.where(starts_run, tied - 1, 0))]
+        sizes = np.bincount(group, minlength=groups) * (len(time) // rows)
+        # The narrowest type, because NumPy sorts 16-bit integers by radix.
+        narrow = group.astype(np.min_scalar_type(groups - 1)).take(order, mode="wrap")
+        by_group = np.argsort(narrow, kind="stable")
+        time, slot = time.take(by_group), slot.take(by_group)
+        order = order.take(by_group) if weights else order
+        np.not_equal(time[1:], time[:-1], out=first[1:])
+        first[(np.cumsum(sizes) - sizes)[sizes > 0]] = True
+    cell = np.cumsum(first)
+    bounds = np.append(0, np.where(np.cumsum(sizes) > 0, cell[np.cumsum(sizes) - 1], 0))
+    cell -= 1
+    cell *= slots
+    cell += slot
+    ordered = [limb.take(order, mode="wrap") for limb in weights] if weights else [None]
+    tallies = [np.bincount(cell, limb, bounds[-1] * slots).reshape(-1, slots) for limb in ordered]
+    return _Cells(time[first], bounds, tallies, width)
+
+
+def _assemble(cells: _Cells, kinds: int, slots: int) -> RiskTable:
+    time, bounds, tallies, width = cells
+    sizes = np.diff(bounds)
+    at_risk = np.zeros(len(time))
+    for tally in tallies:
+        leaving = tally[:, 0] + tally[:, 1]
+        for slot in range(2, slots):
+            leaving += tally[:, slot]
+        if tally.shape[1] > slots:
+            leaving -= tally[:, slots]
+        still_to_leave = np.cumsum(leaving[::-1], out=leaving[::-1])[::-1]
+        in_later_groups = still_to_leave.take(bounds[1:], mode="clip") * (bounds[1:] < len(time))
+        at_risk += still_to_leave - np.repeat(in_later_groups, sizes)
+    total = sum(tallies[1:], start=tallies[0])
+    if kinds == 1:
+        return RiskTable(time, (total[:, 1], total[:, 0], at_risk), bounds, width)
+    curves = [
+        RiskTable.single(time[rows], total[rows, kind], total[rows, 0], at_risk[rows])
+        for rows in map(slice, bounds[:-1], bounds[1:])
+        for kind in range(1, kinds + 1)
+    ]
+    return RiskTable.join(curves, width)

@@ -1,0 +1,89 @@
+"""The cumulative hazard of a risk table, and its variance."""
+
+from functools import cached_property
+
+import numpy as np
+
+from aalen._core.arrays import Bools, Floats, Ints
+from aalen._core.increments import Rule
+from aalen._core.intervals import survival_limits
+from aalen._core.sums import RunningSums
+from aalen._core.table import RiskTable, pick
+
+
+class Cumulative:
+    """H and its variance at any rows of a table. Row -1 is before the first, where both are 0.
+
+    ``hazard`` and ``variance`` replace the rule's sums where they are not sums of its terms.
+    """
+
+    def __init__(
+        self,
+        table: RiskTable,
+        rule: Rule,
+        variance: Floats | None = None,
+        hazard: Floats | None = None,
+    ) -> None:
+        self.table, self.rule = table, rule
+        self.given_variance, self._given_hazard = variance, hazard
+        self._sums = RunningSums(table.bounds, _Terms(table, rule))
+
+    def curve(self, curve: int) -> "Cumulative":
+        if self.table.curves == 1:
+            return self
+        rows = self.table.rows(curve)
+        variance, hazard = (
+            None if given is None else given[rows]
+            for given in (self.given_variance, self._given_hazard)
+        )
+        return Cumulative(self.table.curve(curve), self.rule, variance, hazard)
+
+    def at(self, rows: Ints) -> tuple[Floats, Floats]:
+        hazard, variance = self._sums.at(rows)
+        if self._given_hazard is not None:
+            hazard = pick(self._given_hazard, rows)
+        if self.given_variance is not None:
+            variance = pick(self.given_variance, rows)
+        return hazard, variance
+
+    @cached_property
+    def jumps(self) -> tuple[Floats, Floats]:
+        """The rule's terms at every row."""
+        return self.rule.terms(self.table.events, self.table.at_risk)
+
+    @cached_property
+    def event_rows(self) -> Ints:
+        """The rows at which H moves."""
+        return np.flatnonzero((self.table.stored[0] > 0) & (self.table.stored[2] > 0))
+
+    def finite(self, rows: Ints) -> tuple[Floats, Floats, Bools]:
+        """H and its variance, held at their last finite values, and where S has reached 0."""
+        hazard, variance = self.at(rows)
+        ended = np.isinf(hazard)
+        if ended.any():
+            events = self.event_rows
+            zeros = events[np.isinf(self.at(events)[0])]
+            starts = self.table.bounds[self.table.curve_of(rows[ended])]
+            last = zeros[np.searchsorted(zeros, starts)] - 1
+            hazard[ended], variance[ended] = self.at(np.where(last >= starts, last, -1))
+        return hazard, variance, ended
+
+    def survival_limits(self, rows: Ints, z: float | Floats, scale: str) -> tuple[Floats, Floats]:
+        """Limits for S. Where S is 0 they are 0 and the last upper limit before it."""
+        hazard, variance, ended = self.finite(rows)
+        lower, upper = survival_limits(hazard, margins(z, variance), scale)
+        return np.where(ended, 0.0, lower), upper
+
+
+def margins(z: float | Floats, variance: Floats) -> Floats:
+    """z standard errors; 0 where there is no error, even if z is undefined there."""
+    return np.where(variance > 0, z * np.sqrt(variance), 0.0)
+
+
+class _Terms:
+    def __init__(self, table: RiskTable, rule: Rule) -> None:
+        self._events, _, self._at_risk = table.stored
+        self._rule = rule
+
+    def __call__(self, rows: slice) -> tuple[Floats, Floats]:
+        return self._rule.terms(self._events[rows].astype(float), self._at_risk[rows].astype(float))

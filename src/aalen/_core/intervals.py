@@ -1,0 +1,67 @@
+"""Confidence limits on each of the usual scales."""
+
+from statistics import NormalDist
+
+import numpy as np
+
+from aalen._core.arrays import Floats, ratio
+
+
+def normal_quantile(tail: float) -> float:
+    """The z that leaves ``tail`` above it."""
+    return -NormalDist().inv_cdf(tail)
+
+
+def hazard_limits(hazard: Floats, margin: Floats, scale: str) -> tuple[Floats, Floats]:
+    """Limits for a finite cumulative hazard H, where ``margin`` is z times its standard error.
+
+    The interval is symmetric in H ("linear"), log H ("log"), √H ("sqrt"), or, with S = exp(−H),
+    in arcsin √S ("arcsine") or logit S ("logit"). Linear limits are not clipped.
+    """
+    if scale == "linear":
+        return hazard - margin, hazard + margin
+    # A wide enough margin overflows, or takes the log of 0, and the limit is rightly infinite.
+    with np.errstate(over="ignore", divide="ignore"):
+        if scale == "log":
+            factor = np.exp(ratio(margin, hazard))
+            return hazard / factor, hazard * factor
+        if scale == "sqrt":
+            root = np.sqrt(hazard)
+            half = ratio(margin, 2 * root)
+            return np.maximum(root - half, 0) ** 2, (root + half) ** 2
+        failed = -np.expm1(-hazard)
+        if scale == "logit":
+            centre, half = hazard + np.log(failed), ratio(margin, failed)
+            return np.logaddexp(0, centre - half), np.logaddexp(0, centre + half)
+        root = np.exp(-hazard / 2)
+        angle = np.arctan2(root, np.sqrt(failed))
+        half = ratio(margin * root, 2 * np.sqrt(failed))
+        lower, upper = (np.sin(np.clip(angle + side, 0, np.pi / 2)) for side in (half, -half))
+        return -2 * np.log(lower) + 0.0, -2 * np.log(upper) + 0.0
+
+
+def survival_limits(hazard: Floats, margin: Floats, scale: str) -> tuple[Floats, Floats]:
+    """Limits for S = exp(−H) from the margin of H. The scales are named for S; none is clipped."""
+    if scale == "linear":
+        survival = np.exp(-hazard)
+        return survival * (1 - margin), survival * (1 + margin)
+    on_hazard = {"log-log": "log", "log": "linear"}.get(scale, scale)
+    lower, upper = hazard_limits(hazard, margin, on_hazard)
+    with np.errstate(over="ignore"):  # an unclipped limit of H may be far below 0
+        return np.exp(-upper), np.exp(-lower)
+
+
+def probability_limits(value: Floats, margin: Floats, scale: str) -> tuple[Floats, Floats]:
+    """Limits within [0, 1] for a probability, where ``margin`` is z times its standard error."""
+    inside = (value > 0) & (value < 1)
+    safe = np.where(inside, value, 0.5)
+    lower, upper = survival_limits(-np.log(safe), margin / safe, scale)
+    return np.where(inside, lower.clip(0, 1), value), np.where(inside, upper.clip(0, 1), value)
+
+
+def poisson_limits(count: Floats, alpha: float) -> tuple[Floats, Floats]:
+    """Exact (Garwood) limits for the mean of a Poisson count."""
+    from scipy.special import gammaincinv
+
+    lower = np.where(count > 0, gammaincinv(np.maximum(count, 1e-300), alpha / 2), 0.0)
+    return lower, gammaincinv(count + 1, 1 - alpha / 2)

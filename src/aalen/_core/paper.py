@@ -1,0 +1,122 @@
+"""Nelson's hazard papers: scales on which a distribution's cumulative hazard is a line."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from math import exp
+from typing import Any
+
+import numpy as np
+
+from aalen._core.arrays import Floats
+
+
+def _normal_score(hazard: Floats) -> Floats:
+    from scipy.special import ndtri_exp
+
+    return -ndtri_exp(-hazard)
+
+
+def _normal_hazard(score: Floats) -> Floats:
+    from scipy.special import log_ndtr
+
+    return -log_ndtr(-score)
+
+
+@dataclass(frozen=True)
+class Paper:
+    """A family for which score(H(t)) = (x − location)/spread, with x the time or its log."""
+
+    log_time: bool
+    score: Callable[[Floats], Floats]
+    hazard: Callable[[Floats], Floats]
+    #: The usual parameters, from the location and spread.
+    parameters: Callable[[float, float], dict[str, float]]
+    #: SciPy's name for the family, and its arguments.
+    scipy: Callable[[float, float], tuple[str, dict[str, Any]]]
+    through_origin: bool = False
+
+
+PAPERS = {
+    "exponential": Paper(
+        False,
+        np.positive,
+        np.positive,
+        lambda _, s: {"rate": 1 / s, "mean": s},
+        lambda _, s: ("expon", {"scale": s}),
+        through_origin=True,
+    ),
+    "weibull": Paper(
+        True,
+        np.log,
+        np.exp,
+        lambda m, s: {"shape": 1 / s, "scale": exp(m)},
+        lambda m, s: ("weibull_min", {"c": 1 / s, "scale": exp(m)}),
+    ),
+    "lognormal": Paper(
+        True,
+        _normal_score,
+        _normal_hazard,
+        lambda m, s: {"mu": m, "sigma": s},
+        lambda m, s: ("lognorm", {"s": s, "scale": exp(m)}),
+    ),
+    "normal": Paper(
+        False,
+        _normal_score,
+        _normal_hazard,
+        lambda m, s: {"mu": m, "sigma": s},
+        lambda m, s: ("norm", {"loc": m, "scale": s}),
+    ),
+    "log-logistic": Paper(
+        True,
+        lambda hazard: hazard + np.log(-np.expm1(-hazard)),
+        lambda score: np.logaddexp(0, score),
+        lambda m, s: {"shape": 1 / s, "scale": exp(m)},
+        lambda m, s: ("fisk", {"c": 1 / s, "scale": exp(m)}),
+    ),
+    "extreme-value": Paper(
+        False,
+        np.log,
+        np.exp,
+        lambda m, s: {"location": m, "scale": s},
+        lambda m, s: ("gumbel_l", {"loc": m, "scale": s}),
+    ),
+}
+
+
+def fit_line(
+    paper: Paper, time: Floats, hazard: Floats, precision: Floats, start: float | None
+) -> tuple[float, float, float]:
+    """The location and spread of the least-squares line, and the hazard before ``start``.
+
+    Points are weighted by their precision on the paper, or the first few, which are far apart
+    on a log scale and very uncertain, would set the line. When observation begins at ``start``
+    the estimate lacks H(start), which then comes from the line itself.
+    """
+    x = np.log(time) if paper.log_time else time
+    score = paper.score(hazard)
+    stretch = (paper.score(hazard * 1.0001) - score) / (0.0001 * hazard)
+    weight = precision / stretch**2
+    if paper.through_origin:
+        x = x - (start or 0.0)
+        spread = float((weight * x) @ x / ((weight * x) @ score))
+        return 0.0, spread, (start or 0.0) / spread
+    centre, level = np.average(x, weights=weight), np.average(score, weights=weight)
+    spread = float(weight @ (x - centre) ** 2 / (weight @ ((x - centre) * (score - level))))
+    location = float(centre - level * spread)
+    if start is None or (paper.log_time and start <= 0):
+        return location, spread, 0.0
+
+    from scipy.optimize import least_squares
+
+    x = np.append(np.log(start) if paper.log_time else start, x)
+
+    def line(shift: Floats) -> Floats:
+        with np.errstate(over="ignore"):  # the search backs away from a step that overflows
+            return paper.hazard((x - location - shift[0] * spread) / (spread * np.exp(shift[1])))
+
+    def residuals(shift: Floats) -> Floats:
+        fitted = np.minimum(line(shift), 1e100)
+        return (fitted[1:] - fitted[0] - hazard) * np.sqrt(precision)
+
+    shift = least_squares(residuals, np.zeros(2)).x
+    return location + shift[0] * spread, spread * exp(shift[1]), float(line(shift)[0])

@@ -1,0 +1,88 @@
+"""The Aalen–Johansen product integral and its Greenwood-type variance."""
+
+from collections.abc import Iterator
+from math import isqrt
+
+import numpy as np
+
+from aalen._core.arrays import Floats, Ints, ratio
+from aalen._core.increments import greenwood_variance
+
+
+def incidence(events: list[Floats], at_risk: Floats) -> Iterator[tuple[Floats, Floats]]:
+    """The cumulative incidence F of each competing cause, and its variance.
+
+    With S the survival just before each time, d all its events and c those of the cause,
+    Var F(t) = Σ (F(t) − F)²·d/(Y(Y − d)) − 2(F(t) − F)·S·c/Y² + S²·c(Y − c)/Y³. Raising t
+    adds the same jump to every F(t) − F, which gives running sums without cancellation.
+    """
+    total = sum(events[1:], start=events[0])
+    share = ratio(1.0, at_risk)
+    survival = _lagged(np.cumprod((at_risk - total) * share + (at_risk <= 0)), 1.0)
+    greenwood = _lagged(np.cumsum(greenwood_variance(total, at_risk)))
+    for cause in events:
+        jump = survival * cause * share
+        weighted = jump * greenwood
+        slope = _lagged(np.cumsum(weighted - jump * share))
+        terms = jump * (weighted + 2 * slope + (survival - jump) * share)
+        yield np.minimum(np.cumsum(jump), 1.0), np.maximum(np.cumsum(terms), 0.0)
+
+
+def _lagged(values: Floats, first: float = 0.0) -> Floats:
+    return np.concatenate([[first], values[:-1]])[: len(values)]
+
+
+def occupation(
+    start: Floats, covariance: Floats, sources: Ints, targets: Ints, events: Floats, at_risk: Floats
+) -> tuple[Floats, Floats]:
+    """State probabilities and their variances, as (states, times) arrays.
+
+    ``events`` and ``at_risk`` are (transitions, times). Each time takes p to pM, where
+    M = I + ΔA, and the covariance V to MᵀVM plus the multinomial noise of ΔA. To avoid a
+    Python step for every time, times are cut into √m lanes that advance together: once from
+    the identity to learn each lane's product, once to learn its noise, once for the result.
+    """
+    states, times = len(start), events.shape[1]
+    length = isqrt(times) + 1
+    lanes = times // length + 1
+
+    def in_lanes(values: Floats) -> Floats:
+        padded = np.pad(values, ((0, 0), (0, lanes * length - times)))
+        return padded.T.reshape(lanes, length, len(sources))
+
+    hazard, share = in_lanes(ratio(events, at_risk)), in_lanes(ratio(1.0, at_risk))
+    diagonal = np.arange(states)
+
+    def step(index: int) -> Floats:
+        move = np.zeros((lanes, states, states))
+        move[:, sources, targets] = hazard[:, index]
+        stay = 1 - move.sum(axis=2)
+        move[:, diagonal, diagonal] = np.where(stay > 1e-15, stay, 0.0)
+        return move
+
+    def run(p: Floats, v: Floats, out: Floats) -> Floats:
+        for index in range(length):
+            move = step(index)
+            weight = np.zeros((lanes, states))
+            weight[:, sources] = p[:, sources] ** 2 * share[:, index]
+            spread = move * weight[:, :, None]
+            v = move.mT @ (v @ move - spread)
+            v[:, diagonal, diagonal] += spread.sum(axis=1)
+            p = (p[:, None] @ move)[:, 0]
+            out[:, :, index] = p, v[:, diagonal, diagonal]
+        return v
+
+    product = step(0)
+    for index in range(1, length):
+        product = product @ step(index)
+    p, v = np.tile(start, (lanes, 1)), np.zeros((lanes, states, states))
+    for lane in range(1, lanes):
+        p[lane] = p[lane - 1] @ product[lane - 1]
+    out = np.empty((2, lanes, length, states))
+    noise = run(p, v, out)
+    v[0] = covariance
+    for lane in range(1, lanes):
+        v[lane] = product[lane - 1].T @ v[lane - 1] @ product[lane - 1] + noise[lane - 1]
+    run(p, v, out)
+    probability, variance = out.reshape(2, -1, states)[:, :times].mT
+    return probability.clip(0, 1), np.maximum(variance, 0.0)

@@ -1,0 +1,89 @@
+"""Epanechnikov smoothing of a cumulative hazard's jumps, in time and memory linear in n."""
+
+import numpy as np
+
+from aalen._core.arrays import Floats, ratio
+from aalen._core.sums import limbs
+from aalen._core.table import RiskTable
+
+
+def kernel(u: Floats) -> Floats:
+    return 0.75 * np.maximum(1 - u * u, 0.0)
+
+
+def coverage(x: Floats, low: float, high: float, bandwidth: float) -> Floats:
+    """The bandwidth times the share of the kernel about x that lies in [low, high]."""
+    left, right = (np.clip(side / bandwidth, 0, 1) for side in (x - low, high - x))
+    return bandwidth * (0.75 * (left + right) - 0.25 * (left**3 + right**3))
+
+
+def kernel_sum(time: Floats, jumps: Floats, x: Floats, bandwidth: float, power: int = 1) -> Floats:
+    """Σ K((x − t)/b)^power · jump over ascending times t, for each x.
+
+    The kernel is a polynomial, so a window's sum follows from running sums of moments. Moments
+    about 0 would lose every digit when t is large or b small, so times are cut into cells one
+    bandwidth wide, and each is measured from the first time in its cell.
+    """
+    out = np.zeros(len(x))
+    if len(time) == 0:
+        return out
+    cell = np.floor((time - time[0]) / bandwidth)
+    edges = np.concatenate([[0], np.flatnonzero(cell[1:] != cell[:-1]) + 1, [len(time)]])
+    offset = (time - np.repeat(time[edges[:-1]], np.diff(edges))) / bandwidth
+
+    pieces = []
+    start = np.searchsorted(time, x - bandwidth, side="left")
+    end = np.searchsorted(time, x + bandwidth, side="right")
+    # x ± b is rounded, and may reach a time that is outside the kernel.
+    start += (x - time.take(start, mode="clip") >= bandwidth) & (start < end)
+    end -= (time[end - 1] - x >= bandwidth) & (start < end)
+    while len(open_ := np.flatnonzero(start < end)):
+        first = start[open_]
+        within = np.searchsorted(edges, first, side="right")
+        start[open_] = np.minimum(end[open_], edges[within])
+        shift = (x[open_] - time[edges[within - 1]]) / bandwidth
+        a, b = 1 - shift**2, 2 * shift  # 1 − (shift − offset)² = a + b·offset − offset²
+        factors = (a, b, -1) if power == 1 else (a * a, 2 * a * b, b * b - 2 * a, -2 * b, 1)
+        pieces.append((open_, first, start[open_], factors))
+
+    moment, running = jumps, np.zeros(len(time) + 1)
+    for degree in range(2 * power + 1):
+        for limb in limbs(moment, len(time), most=2):
+            np.cumsum(limb, out=running[1:])
+            for points, first, last, factors in pieces:
+                out[points] += factors[degree] * (running[last] - running[first])
+        moment = moment * offset
+    return np.maximum(out, 0.0) * 0.75**power
+
+
+def cross_validated(table: RiskTable, jumps: Floats, low: float, high: float) -> float:
+    """The bandwidth that minimises ∫ĥ²Y dt − 2Σ ĥ(t), each event left out of its own ĥ(t).
+
+    This least-squares criterion is weighted by the exposure Y, so that the few subjects in the
+    tail do not choose the bandwidth for all.
+    """
+    rows = np.flatnonzero(jumps > 0)
+    time, jumps, events = table.time[rows], jumps[rows], table.events[rows]
+    span = high - low
+    # Rounded times would reward a kernel narrower than their spacing.
+    spacing = float(np.median(np.diff(time))) if len(time) > 1 else span
+    candidates = np.geomspace(min(max(span / 100, 4 * spacing), span / 4), span, 41)
+    if len(time) > 8192:
+        bins = ((time - low) / span * 8192).astype(np.int64)
+        mass, events, moment = (np.bincount(bins, v) for v in (jumps, events, jumps * (time - low)))
+        filled = mass > 0
+        time, jumps, events = low + moment[filled] / mass[filled], mass[filled], events[filled]
+    edges = np.linspace(low, high, 1025)
+    grid = (edges[1:] + edges[:-1]) / 2
+    exposure = table.at_risk_at(grid)[0] * span / len(grid)
+    points = np.concatenate([grid, time])
+
+    def criterion(bandwidth: float) -> float:
+        scale = coverage(points, low, high, bandwidth)
+        rate = ratio(kernel_sum(time, jumps, points, bandwidth), scale)
+        own = 0.75 * jumps / scale[len(grid) :]
+        return float(
+            rate[: len(grid)] ** 2 @ exposure - 2 * (rate[len(grid) :] @ events - own.sum())
+        )
+
+    return float(min(candidates, key=criterion))

@@ -1,0 +1,82 @@
+"""Running sums: without rounding residue, and without holding a value for every row."""
+
+from collections.abc import Callable
+from itertools import pairwise
+
+import numpy as np
+
+from aalen._core.arrays import Array, Floats, Ints
+
+#: Rows handled at a time, so that the temporaries of a step stay in the processor's cache.
+BLOCK = 1 << 15
+
+
+def limbs(values: Floats, terms: int, most: int = 4) -> list[Floats]:
+    """Arrays that add up to ``values``, in each of which any ``terms`` items sum exactly.
+
+    A risk set is what entered less what left. In plain floating point the rounding of the
+    large early sums would stay behind and swamp a small late risk set. The last of ``most``
+    limbs takes whatever bits remain.
+    """
+    parts = []
+    rest = values
+    for _ in range(most - 1):
+        top = float(np.abs(rest).max(initial=0.0))
+        quantum = np.ldexp(1.0, max(int(np.frexp(top)[1]) + terms.bit_length() - 52, -1074))
+        parts.append(np.rint(rest / quantum) * quantum)
+        rest = rest - parts[-1]
+        if not rest.any():
+            return parts
+    return [*parts, rest]
+
+
+def exact_cumsum(values: Floats) -> Floats:
+    """The running sum, in which a value and its later negative cancel exactly."""
+    total = np.zeros(len(values))
+    for limb in limbs(values, len(values)):
+        total += np.cumsum(limb)
+    return total
+
+
+class RunningSums:
+    """Two running sums over a table's rows, each starting afresh with every curve.
+
+    Only the sum at the start of each block is kept, and a block is summed again when a row in
+    it is asked for. The additions are made in row order whatever is asked, so a value never
+    depends on the question. The two sums ride as one complex number: a running sum waits on
+    its last addition, so the second comes free.
+    """
+
+    def __init__(self, bounds: Ints, terms: Callable[[slice], tuple[Floats, Floats]]) -> None:
+        self._bounds = bounds
+        self._terms = terms
+        self._carry = {0: 0j}
+
+    def at(self, rows: Ints) -> tuple[Floats, Floats]:
+        """The sums through each of ``rows``; 0 for row -1."""
+        flat = rows.ravel()
+        out = np.zeros(len(flat), dtype=complex)
+        order = np.argsort(flat, kind="stable")
+        ordered = flat[order]
+        blocks = int(flat.max(initial=-1)) // BLOCK + 1
+        edges = np.searchsorted(ordered, np.arange(blocks + 1) * BLOCK).tolist()
+        for block, (start, stop) in enumerate(pairwise(edges)):
+            if stop > start or block + 1 not in self._carry:
+                out[order[start:stop]] = self._block(block)[ordered[start:stop] - block * BLOCK]
+        return out.real.reshape(rows.shape), out.imag.reshape(rows.shape)
+
+    def _block(self, block: int) -> Array:
+        start = block * BLOCK
+        stop = min(start + BLOCK, int(self._bounds[-1]))
+        sums = np.empty(stop - start, dtype=complex)
+        sums.real, sums.imag = self._terms(slice(start, stop))
+        low, high = np.searchsorted(self._bounds, [start, stop])
+        fresh = (self._bounds[low:high] - start).tolist()
+        if not fresh or fresh[0] > 0:
+            sums[0] += self._carry[block]
+            fresh.insert(0, 0)
+        for first, last in pairwise([*fresh, len(sums)]):
+            part = sums[first:last]
+            np.add.accumulate(part, 0, None, part)
+        self._carry[block + 1] = complex(sums[-1])
+        return sums

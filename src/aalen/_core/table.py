@@ -1,0 +1,172 @@
+"""The risk table: events and exposure by time, which is all that the estimators read."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from aalen._core.arrays import Array, Bools, Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class RiskTable:
+    """The tables of one or more curves, laid end to end so that many groups cost no loop.
+
+    A curve has a row at every time at which anything happens, entries included. So a row's
+    ``at_risk`` holds from just after the row before it, and is 0 after the last row.
+    """
+
+    time: Floats
+    #: Events, censorings and Y. Large fits keep them as int32; the properties give floats.
+    stored: tuple[Array, Array, Array]
+    #: Curve k has rows ``bounds[k]:bounds[k + 1]``.
+    bounds: Ints
+    #: Times closer than this are one time.
+    width: float = 0.0
+
+    def __post_init__(self) -> None:
+        for array in (self.time, *self.stored, self.bounds):
+            array.flags.writeable = False
+
+    @classmethod
+    def single(
+        cls, time: Floats, events: Array, censored: Array, at_risk: Array, width: float = 0.0
+    ) -> "RiskTable":
+        return cls(time, (events, censored, at_risk), np.array([0, len(time)]), width)
+
+    @classmethod
+    def join(cls, tables: Sequence["RiskTable"], width: float) -> "RiskTable":
+        """Single curves, end to end."""
+        events, censored, at_risk = (
+            np.concatenate([table.stored[column] for table in tables]) for column in range(3)
+        )
+        bounds = np.cumsum([0] + [len(table.time) for table in tables])
+        time = np.concatenate([table.time for table in tables])
+        return cls(time, (events, censored, at_risk), bounds, width)
+
+    @property
+    def curves(self) -> int:
+        return len(self.bounds) - 1
+
+    @cached_property
+    def events(self) -> Floats:
+        return self.stored[0].astype(float, copy=False)
+
+    @cached_property
+    def censored(self) -> Floats:
+        return self.stored[1].astype(float, copy=False)
+
+    @cached_property
+    def at_risk(self) -> Floats:
+        return self.stored[2].astype(float, copy=False)
+
+    @property
+    def observed(self) -> Bools:
+        """Rows with an event or a censoring, as against those where only Y changes."""
+        seen: Bools = (self.stored[0] > 0) | (self.stored[1] > 0)
+        return seen
+
+    @property
+    def leaving(self) -> Floats:
+        """The net fall in Y after each row of a single curve."""
+        return -np.diff(self.at_risk, append=0.0)
+
+    def rows(self, curve: int) -> slice:
+        return slice(int(self.bounds[curve]), int(self.bounds[curve + 1]))
+
+    def curve(self, curve: int) -> "RiskTable":
+        return self.part(curve, 1)
+
+    def part(self, first: int, count: int) -> "RiskTable":
+        """Some consecutive curves."""
+        bounds = self.bounds[first : first + count + 1]
+        rows = slice(bounds[0], bounds[-1])
+        events, censored, at_risk = (column[rows] for column in self.stored)
+        return RiskTable(
+            self.time[rows], (events, censored, at_risk), bounds - bounds[0], self.width
+        )
+
+    def without(self, dropped: Bools) -> "RiskTable":
+        kept = np.flatnonzero(~dropped)
+        events, censored, at_risk = (column[kept] for column in self.stored)
+        bounds = np.searchsorted(kept, self.bounds)
+        return RiskTable(self.time[kept], (events, censored, at_risk), bounds, self.width)
+
+    def curve_of(self, rows: Ints) -> Ints:
+        return np.searchsorted(self.bounds, rows, side="right") - 1
+
+    def totals(self, values: Array, how: np.ufunc = np.add) -> Floats:
+        """A column reduced within each curve; 0 for a curve without rows."""
+        out = np.zeros(self.curves)
+        filled = np.diff(self.bounds) > 0
+        if filled.any():
+            out[filled] = how.reduceat(values, self.bounds[:-1][filled], dtype=float)
+        return out
+
+    def last_rows(self, times: Floats) -> Ints:
+        """For each curve and time, the last row at or before it, or -1."""
+        after = self._first_above(self._reach(times, 1))
+        return np.where(after > self.bounds[:-1, None], after - 1, -1)
+
+    def next_rows(self, times: Floats) -> Ints:
+        """For each curve and time, the first row at or after it, or -1."""
+        rows = self._first_above(np.nextafter(self._reach(times, -1), -np.inf))
+        return np.where(rows < self.bounds[1:, None], rows, -1)
+
+    def at_risk_at(self, times: Floats) -> Floats:
+        """Y for each curve and time."""
+        return np.where(np.isnan(times), np.nan, pick(self.stored[2], self.next_rows(times)))
+
+    def _reach(self, times: Floats, side: int) -> Floats:
+        """The farthest value on one side that is still the same time."""
+        return np.nextafter(times + side * self.width, times)
+
+    def _first_above(self, times: Floats) -> Ints:
+        if self.curves <= max(16, len(times)):
+            found = [
+                rows.start + np.searchsorted(self.time[rows], times, side="right")
+                for rows in map(self.rows, range(self.curves))
+            ]
+            return np.array(found, dtype=np.int64).reshape(self.curves, len(times))
+        # Many curves: bisect them all at once.
+        low = np.repeat(self.bounds[:-1, None], len(times), axis=1)
+        stop = self.bounds[1:, None]
+        for power in reversed(range(int(np.diff(self.bounds).max()).bit_length())):
+            trial = low + (1 << power)
+            passed = (trial <= stop) & ~(self.time.take(trial - 1, mode="clip") > times)
+            low = np.where(passed, trial, low)
+        return low
+
+
+def pick(values: Array, rows: Ints, before: float = 0.0) -> Floats:
+    """``values[rows]`` as floats, with ``before`` where the row is -1."""
+    if len(values) == 0:
+        return np.full(rows.shape, before)
+    return np.where(rows >= 0, values[rows], np.float64(before))
+
+
+def align(table: RiskTable, time: Floats) -> tuple[Floats, Floats, Floats]:
+    """The events, censorings and Y of every curve at ascending times taken from its rows."""
+    out = np.zeros((3, table.curves, len(time)))
+    for curve in range(table.curves):
+        rows = table.rows(curve)
+        place = np.searchsorted(table.time[rows], time) + rows.start
+        place[place == rows.stop] = -1
+        own = np.where(pick(table.time, place, np.nan) == time, place, -1)
+        for column, where in enumerate((own, own, place)):
+            out[column, curve] = pick(table.stored[column], where)
+    return out[0], out[1], out[2]
+
+
+def pool(tables: Sequence[RiskTable], times: Floats, width: float) -> RiskTable:
+    """The sum of single curves. ``times`` are the distinct times of the whole pooled fit."""
+    places = [np.searchsorted(times, table.time, side="right") - 1 for table in tables]
+    used = np.unique(np.concatenate([np.empty(0, np.int64), *places]))
+    events, censored, at_risk = np.zeros((3, len(used)))
+    for table, place in zip(tables, places, strict=True):
+        rows = np.searchsorted(used, place)
+        events += np.bincount(rows, table.events, len(used))
+        censored += np.bincount(rows, table.censored, len(used))
+        at_risk += np.append(table.at_risk, 0.0)[np.searchsorted(place, used)]
+    return RiskTable.single(times[used], events, censored, at_risk, width)

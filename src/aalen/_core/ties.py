@@ -1,0 +1,59 @@
+"""Near ties: times that differ only by floating-point rounding are one time."""
+
+import numpy as np
+
+from aalen._core.arrays import Array, Bools, Floats
+
+TOLERANCE = 1e-11
+
+
+def tie_width(median: float, tolerance: float) -> float:
+    """How close two times must be to be one. At most 1, so whole numbers never merge."""
+    return min(tolerance * median, 1.0)
+
+
+def width_of(ordered: Array, tolerance: float) -> float:
+    """The tie width of ascending finite times, from the median size of the distinct ones."""
+    if len(ordered) == 0 or tolerance == 0:
+        return 0.0
+    changes = ordered[1:] != ordered[:-1]
+    distinct = ordered if changes.all() else ordered[np.append(True, changes)]
+    if distinct[0] < 0:
+        distinct = np.sort(np.abs(distinct))
+    count = len(distinct)
+    return tie_width(distinct[(count - 1) // 2] / 2 + distinct[count // 2] / 2, tolerance)
+
+
+def first_of_ties(ordered: Floats, width: float) -> Bools:
+    """Marks the first of each run of ascending times that count as one."""
+    gap = ordered[1:] - ordered[:-1]
+    first = np.ones(len(ordered), dtype=bool)
+    np.greater_equal(gap, width or 5e-324, out=first[1:])
+    tied = np.flatnonzero(~first)
+    near = tied[gap[tied - 1] > 0]
+    if len(near) > 1:
+        # Dense times would chain into one without end, so a run is cut at every width.
+        starts = np.flatnonzero(first)
+        head = ordered[starts[np.searchsorted(starts, near) - 1]]
+        first[near] = (ordered[near] - head) // width > (ordered[near - 1] - head) // width
+    return first
+
+
+def distinct_times(values: Floats, tolerance: float) -> tuple[Floats, float]:
+    """The earliest of each set of near ties among the finite values, and the tie width."""
+    ordered = np.sort(values[np.isfinite(values)]) + 0.0
+    width = width_of(ordered, tolerance)
+    return ordered[first_of_ties(ordered, width)], width
+
+
+def snap(columns: list[Floats], tolerance: float) -> tuple[list[Floats], float]:
+    """Columns with each finite time replaced by the earliest of its near ties."""
+    values = np.concatenate(columns, dtype=float) + 0.0
+    distinct = np.unique(values[np.isfinite(values)])
+    width = width_of(distinct, tolerance)
+    first = first_of_ties(distinct, width)
+    if not first.all():
+        later, earliest = distinct[~first], distinct[first]
+        moved = np.flatnonzero(later.take(np.searchsorted(later, values), mode="clip") == values)
+        values[moved] = earliest[np.searchsorted(earliest, values[moved]) - 1]
+    return np.split(values, np.cumsum([len(column) for column in columns])[:-1]), width
