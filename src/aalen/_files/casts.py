@@ -36,7 +36,7 @@ def typed_relation(stream: Stream, options: Options) -> tuple[duckdb.DuckDBPyRel
         point=all(file.point for file in files),
         commas=bool(files) and all(file.delimiter == "," for file in files),
     )
-    names, roles = choose(table, options.columns, options.text)
+    names, roles = choose(table, options)
     if not connection.sql(stream.query).limit(1).select("1").fetchall():
         raise DataError("there are no rows under the header.")
     complete = {at for at in roles if at in samples and _needs_all(table.sample[at], roles[at])}

@@ -8,6 +8,10 @@ from aalen._files.dialect import checked_delimiter
 from aalen._files.values import ORDERS
 
 
+class IfPresent(str):
+    """The name of a label column that is wanted only if the file has it."""
+
+
 @dataclass
 class Options:
     columns: list[str] | None
@@ -19,6 +23,9 @@ class Options:
     header_line: int | None
 
     def __post_init__(self) -> None:
+        self.optional = {name.casefold() for name in self.columns or () if type(name) is IfPresent}
+        if self.columns is not None:
+            self.columns = [name for name in self.columns if type(name) is not IfPresent]
         if self.delimiter is not None:
             self.delimiter = checked_delimiter(self.delimiter)
         if self.decimal is not None:
@@ -30,4 +37,6 @@ class Options:
 
 
 def as_names(names: str | Iterable[str]) -> list[str]:
-    return [names] if isinstance(names, str) else [str(name) for name in names]
+    return (
+        [names] if isinstance(names, str) else [n if isinstance(n, str) else str(n) for n in names]
+    )

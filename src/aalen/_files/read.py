@@ -107,7 +107,7 @@ def _typed_frame(table: Table, options: Options) -> pd.DataFrame:
     from aalen._files.kinds import Judge
     from aalen._files.table import Texts, choose
 
-    names, roles = choose(table, options.columns, options.text)
+    names, roles = choose(table, options)
     index, raws = table.load(roles)
     if not len(index):
         raise DataError("there are no rows under the header.")

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from aalen._errors import DataError, find_column, listing, shown, warn
 from aalen._files.numerals import AMBIGUOUS
+from aalen._files.options import Options
 
 MOST_COLUMNS = 20_000
 EXACT = 2**53
@@ -127,9 +128,7 @@ def tidy(name: str) -> str:
     return unicodedata.normalize("NFC", " ".join(visible.split()))
 
 
-def choose(
-    table: Table, columns: Sequence[str] | None, text: Sequence[str]
-) -> tuple[list[str], dict[int, Role]]:
+def choose(table: Table, options: Options) -> tuple[list[str], dict[int, Role]]:
     """A distinct name for each column, and the role of each that is wanted, in file order."""
     check_width(len(table.names))
     headings = list(map(tidy, table.names))
@@ -156,9 +155,11 @@ def choose(
         except DataError as error:
             raise DataError(" ".join([str(error), *table.notes])) from None
 
-    labels = set(map(find, text))
+    columns = options.columns
+    present = {at for at, heading in enumerate(headings) if heading.casefold() in options.optional}
+    labels = set(map(find, options.text)) | present
     if columns is None and repeated:
         warn(f"more than one column is called {listing(repeated)}, so each has its number added.")
-    wanted = range(len(names)) if columns is None else sorted(set(map(find, columns)))
+    wanted = range(len(names)) if columns is None else sorted({*map(find, columns), *present})
     other: Role = "any" if columns is None else "value"
     return names, {at: "label" if at in labels else other for at in wanted}

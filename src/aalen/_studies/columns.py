@@ -1,0 +1,258 @@
+"""Lists, arrays and the series of any frame library, as NumPy columns."""
+
+import sys
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from aalen._core.arrays import Array, Bools
+from aalen._errors import DataError, find_column, option, shown
+
+#: An array-like, or the name of a column in ``data``.
+Values: TypeAlias = str | ArrayLike | Iterable[object]
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """Numbers, dates or durations; or, with ``levels``, codes into them, where -1 is missing."""
+
+    role: str
+    name: object
+    values: Array
+    levels: Sequence[Any] | Array | None = None
+    #: Whether the order of the levels is the user's own.
+    ordered: bool = False
+    #: The value labels of a Stata or SPSS file.
+    labels: Mapping[Any, str] | None = None
+    #: A pandas index, which names the rows.
+    index: Any = None
+
+    def __str__(self) -> str:
+        return self.role if self.name is None else f"{self.role} column {shown(self.name)}"
+
+    def value(self, row: int) -> Any:
+        if self.levels is None:
+            return self.values[row]
+        return self.levels[self.values[row]] if self.values[row] >= 0 else None
+
+    def missing(self) -> Bools:
+        return self.values < 0 if self.levels is not None else self.values != self.values
+
+    def take(self, rows: Array) -> "Column":
+        return replace(self, values=self.values[rows])
+
+
+def is_pandas(value: object, kind: str) -> bool:
+    pandas = sys.modules.get("pandas")
+    return pandas is not None and isinstance(value, getattr(pandas, kind))
+
+
+def load(role: str, spec: Any, data: Any) -> Column:
+    """The column that an argument gives or names."""
+    if not isinstance(spec, str):
+        name = getattr(spec, "name", None) or None
+        return replace(convert(role, spec), name=name if isinstance(name, str) else None)
+    if data is None:
+        raise DataError(f"{option(role, spec)} names a column, so pass its frame as data=.")
+    name = find_column(spec, column_names(data))
+    labels = None
+    if is_pandas(data, "DataFrame"):
+        if list(data.columns).count(name) > 1:
+            raise DataError(f"data has several columns named {shown(name)}. Rename all but one.")
+        labels = data.attrs.get("labels", {}).get(name)
+    return replace(convert(role, data[name]), name=name, labels=labels)
+
+
+def column_names(data: Any) -> list[Any]:
+    if isinstance(data, Mapping) or is_pandas(data, "DataFrame"):
+        return list(data.keys())
+    if isinstance(data, np.ndarray) and data.dtype.names:
+        return list(data.dtype.names)
+    import narwhals.stable.v2 as nw
+
+    frame = nw.from_native(data, pass_through=True)
+    if not isinstance(frame, nw.DataFrame | nw.LazyFrame):
+        raise DataError(
+            f"data is a {type(data).__name__}. Pass a data frame or a dict of columns; "
+            "aalen.read(path) makes one from a file."
+        )
+    return list(frame.collect_schema().names())
+
+
+def convert(role: str, values: Any) -> Column:
+    """An array-like as a column. Plain numbers are not copied, and are never written to."""
+    library = type(values).__module__.partition(".")[0]
+    if library == "pandas" and getattr(values, "ndim", 0) == 1:
+        return _from_pandas(role, values)
+    if library in ("polars", "pyarrow", "narwhals") and not hasattr(values, "columns"):
+        return _from_narwhals(role, values)
+    if isinstance(values, np.ma.MaskedArray):
+        values = values.tolist()
+    elif isinstance(values, Iterable) and not isinstance(values, set | Mapping | np.ndarray):
+        values = values if hasattr(values, "__array__") else list(values)
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        array = np.empty((0, 0))
+    if array.ndim != 1:
+        raise DataError(f"{role} must be one column: a value for each row, in one dimension.")
+    if array.dtype.kind in "biufmM":
+        return Column(role, None, array)
+    if array.dtype.kind == "c":
+        raise DataError(f"{role} holds complex numbers. Give real ones.")
+    # From a list, NumPy would turn the numbers and NaNs among text into text.
+    return _from_objects(role, values if isinstance(values, list) else array.tolist())
+
+
+def _from_objects(role: str, items: list[Any]) -> Column:
+    seen: dict[Any, int] = {}
+    try:
+        codes = np.fromiter((seen.setdefault(x, len(seen)) for x in items), np.int64, len(items))
+    except TypeError:
+        raise DataError(f"{role} must hold one plain value in each row.") from None
+    return _coded(role, codes, list(seen))
+
+
+def _coded(role: str, codes: Array, levels: list[Any], ordered: bool = False) -> Column:
+    """Drops the levels that are themselves missing: None, NaN, NaT, pandas' NA and blank text."""
+    present = [
+        bool(x.strip())
+        if isinstance(x, str)
+        else x is not None and type(x).__name__ != "NAType" and bool(x == x)
+        for x in levels
+    ]
+    if not all(present):
+        codes = np.append(np.where(present, np.cumsum(present) - 1, -1), -1)[codes]
+        levels = [level for level, kept in zip(levels, present, strict=True) if kept]
+    return Column(role, None, codes, levels, ordered)
+
+
+def _from_pandas(role: str, values: Any) -> Column:
+    import pandas as pd
+
+    index = values.index if isinstance(values, pd.Series) else None
+    series = values if isinstance(values, pd.Series) else pd.Series(values)
+    dtype = series.dtype
+    if isinstance(dtype, pd.CategoricalDtype):
+        column = _coded(role, series.cat.codes.to_numpy(), dtype.categories.tolist(), True)
+    elif dtype.kind == "M":
+        column = Column(
+            role, None, pd.to_datetime(series, utc=True).dt.tz_localize(None).to_numpy()
+        )
+    elif dtype.kind == "m":
+        plain = series if isinstance(dtype, np.dtype) else series.astype("timedelta64[ns]")
+        column = Column(role, None, plain.to_numpy())
+    elif dtype.kind in "biuf" and (isinstance(dtype, np.dtype) or not series.hasnans):
+        column = Column(role, None, series.to_numpy(getattr(dtype, "numpy_dtype", None)))
+    elif dtype.kind in "iuf" and not series.abs().fillna(0).gt(2**53).any():
+        column = Column(role, None, series.to_numpy(float, na_value=np.nan))
+    else:
+        try:
+            codes, levels = pd.factorize(series)
+        except TypeError:
+            raise DataError(f"{role} must hold one plain value in each row.") from None
+        column = _coded(role, codes, levels.tolist())
+    return replace(column, index=index)
+
+
+def _from_narwhals(role: str, values: Any) -> Column:
+    import narwhals.stable.v2 as nw
+
+    arrow = sys.modules.get("pyarrow")
+    if arrow is not None and isinstance(values, arrow.Array):
+        values = arrow.chunked_array([values])
+    series = nw.from_native(values, series_only=True, pass_through=True)
+    if not isinstance(series, nw.Series):
+        raise DataError(f"{role} is a {type(values).__name__}. Give a column's name or values.")
+    dtype, gaps = series.dtype, series.null_count() > 0
+    if dtype == nw.Datetime and getattr(dtype, "time_zone", None):
+        series = series.dt.convert_time_zone("UTC").dt.replace_time_zone(None)
+    if dtype in (nw.Datetime, nw.Date, nw.Duration):
+        return Column(role, None, series.to_numpy())
+    if dtype == nw.Boolean and not gaps:
+        return Column(role, None, series.to_numpy())
+    if dtype.is_numeric():
+        if dtype.is_integer() and not gaps:
+            return Column(role, None, series.cast(nw.Int64).to_numpy())
+        numbers = series.cast(nw.Float64).to_numpy()
+        if not dtype.is_integer() or not (np.abs(numbers) >= 2**53).any():
+            return Column(role, None, numbers)
+    # A Polars Categorical has no order of its own; its Enum and an Arrow dictionary do.
+    ordered = dtype == nw.Enum or (dtype == nw.Categorical and series.implementation.is_pyarrow())
+    if not ordered and dtype not in (nw.String, nw.Categorical):
+        return _from_objects(role, series.to_list())
+    text = series.cast(nw.String).fill_null("")
+    levels = text.unique().to_list()
+    if ordered:
+        known = getattr(dtype, "categories", None) or series.cat.get_categories().to_list()
+        levels = list(dict.fromkeys([*map(str, known), *levels]))
+    codes = text.replace_strict(levels, list(range(len(levels))), return_dtype=nw.Int64)
+    return _coded(role, codes.to_numpy(), levels, ordered)
+
+
+def factor(column: Column) -> Column:
+    """The column as codes into its distinct values, in the user's order or else ascending."""
+    values, levels = column.values, column.levels
+    if levels is not None:
+        if column.ordered or isinstance(levels, np.ndarray):
+            return column
+        order = sorted(range(len(levels)), key=lambda code: sort_key(levels[code]))
+        codes = np.append(np.argsort(order), -1).astype(np.int64)[values]
+        return replace(column, values=codes, levels=[levels[code] for code in order])
+    if values.dtype.kind == "i" and len(values):
+        low, high = int(values.min()), int(values.max())
+        if high - low < max(len(values), 1024):
+            codes = np.subtract(values, low, dtype=np.int64)
+            codes, used = compact(codes, high - low + 1)
+            return replace(column, values=codes, levels=used + low)
+    absent = column.missing()
+    levels, found = np.unique(values[~absent], return_inverse=True)
+    codes = np.full(len(values), -1)
+    codes[~absent] = found
+    if levels.dtype.kind == "f" and (np.abs(levels) < 2**53).all() and not (levels % 1).any():
+        levels = levels.astype(np.int64)  # whole numbers that a missing value turned into floats
+    return replace(column, values=codes, levels=levels)
+
+
+def compact(codes: Array, size: int) -> tuple[Array, Array]:
+    """Codes from 0 renumbered without gaps, and the old code of each new one."""
+    seen = np.zeros(size, dtype=bool)
+    seen[codes] = True
+    return codes if seen.all() else (np.cumsum(seen) - 1)[codes], np.flatnonzero(seen)
+
+
+def level_labels(column: Column) -> list[Any]:
+    """A factored column's levels as plain Python values, under their value labels if any."""
+    levels: Any = column.levels
+    if isinstance(levels, np.ndarray):
+        if levels.dtype.kind == "M":
+            whole_days = (levels == levels.astype("M8[D]")).all()
+            levels = levels.astype("M8[D]" if whole_days else "M8[us]")
+        levels = levels.astype("m8[us]").tolist() if levels.dtype.kind == "m" else levels.tolist()
+    else:
+        levels = [level.item() if isinstance(level, np.generic) else level for level in levels]
+    if column.labels:
+        named = [column.labels.get(level, level) for level in levels]
+        return named if len(set(named)) == len(named) else list(levels)
+    return list(levels)
+
+
+def sort_key(label: Any) -> tuple[str, Any]:
+    """Orders labels of mixed types: numbers first, and each other type among its own."""
+    if isinstance(label, tuple):
+        return "tuple", tuple(map(sort_key, label))
+    if isinstance(label, int | float | np.number):
+        return "", label
+    return ("str", label) if isinstance(label, str) else (type(label).__name__, str(label))
+
+
+def normal_form(value: Any) -> float | str:
+    """What makes two values one code: 2, 2.0 and "2" are, and so are "Dead" and "dead "."""
+    text = str(value).strip().casefold()
+    try:
+        return float({"true": "1", "false": "0"}.get(text, text)) if text != "nan" else text
+    except ValueError:
+        return text

@@ -1,0 +1,135 @@
+"""Infections in a closed community."""
+
+from collections.abc import Mapping
+from datetime import date
+from typing import Any, Literal
+
+import numpy as np
+
+from aalen._core.arrays import Floats
+from aalen._core.table import RiskTable
+from aalen._core.ties import TOLERANCE, snap
+from aalen._errors import DataError, check_between, option, shown
+from aalen._studies.columns import Values
+from aalen._studies.record import Record
+from aalen._studies.source import open_rows
+from aalen._studies.study import Study
+from aalen._studies.times import Timing, read_times
+
+
+class Epidemic(Study):
+    """An outbreak under random mixing, with Y = S(t−)·I(t−).
+
+    The slope of the Nelson–Aalen curve is the rate of infection for each pair of one
+    susceptible and one infectious person. A case that arises while nobody is infectious, such
+    as the first, adds nothing and is counted in the summary.
+
+    Args:
+        infected: When each case was infected. A row without it is a person who never was.
+        removed: When the case stopped being infectious; infinity if it had not by the end.
+        population: The community's size, cases included. With ``group``, one number for all,
+            a dict by group, or a column.
+        infectious: When the case became infectious, after a latent period. By default, at
+            infection.
+
+    The other arguments are those of ``SurvivalData``.
+    """
+
+    _quantity = "cumulative infection rate"
+    _rate = "infection rate"
+    _heads = False
+
+    def __init__(
+        self,
+        infected: Values,
+        *,
+        removed: Values,
+        population: int | Mapping[Any, int] | Values,
+        infectious: Values | None = None,
+        group: Values | None = None,
+        data: object = None,
+        origin: Values | date | None = None,
+        unit: str | None = None,
+        counts: Values | None = None,
+        date_order: str | None = None,
+        tolerance: float = TOLERANCE,
+        missing: Literal["drop", "raise"] = "drop",
+        invalid: Literal["raise", "drop"] = "raise",
+        warn: bool = True,
+    ) -> None:
+        specs = {"infected": infected, "removed": removed, "infectious": infectious}
+        specs |= {"group": group, "counts": counts}
+        if hasattr(population, "__len__") and not isinstance(population, Mapping):
+            specs["population"] = population
+        timing = Timing(unit, origin, None, date_order, tolerance=tolerance)
+        reason = "Y multiplies two counts over the whole community"
+        rows, timing = open_rows("Epidemic", reason, specs, data, timing, missing, invalid, warn)
+        times = read_times(rows, ["infected", "removed", "infectious"], timing)
+        (onset, end, *latent), width = snap(list(times.values.values()), tolerance)
+        start = latent[0] if latent else onset
+        case = np.isfinite(onset)
+        if not case.all():
+            rows.notes.append(f"Never infected: {rows.count(~case):,} without a time of infection.")
+            problem = f"{rows['infected']} is missing although there is a time of removal"
+            rows.impossible(~case & np.isfinite(end), problem, "Fill it in")
+        for role, values in (("removed", end), ("infectious", start)):
+            # Leaving the row out would count a known case among the susceptible.
+            unknown = rows.live(case & np.isnan(values))
+            if unknown.any():
+                raise DataError(
+                    f"{rows[role]} is missing for a case in {rows.where(unknown)}. Fill it in; "
+                    "give inf if that had not happened by the end of observation."
+                )
+        if latent:
+            problem = f"{rows['infectious']} is before {rows['infected']}"
+            rows.impossible(start < onset, problem, "Correct it")
+        problem = f"{rows['removed']} is before the case became infectious"
+        rows.impossible(end < start, problem, "Give the time of removal and not a duration")
+        weight = rows.amounts("counts", whole=True) if counts is not None else np.ones(rows.size)
+        sizes = rows.amounts("population") if "population" in rows else None
+        groups = rows.labels("group")
+        rows.require_some()
+        codes, labels = groups.of_kept()
+        codes = np.zeros(len(rows.kept(onset)), dtype=np.int64) if codes is None else codes
+        columns = np.array([rows.kept(x) for x in (onset, start, end, weight)])
+        curves, people = [], []
+        members = np.split(np.argsort(codes), np.cumsum(np.bincount(codes))[:-1])
+        for label, member in zip(labels, members, strict=True):
+            given = population if sizes is None else np.unique(rows.kept(sizes)[member])
+            people.append(_population(given, label, float(columns[3, member].sum())))
+            curves.append(_count(columns[:, member[np.isfinite(columns[0, member])]], people[-1]))
+        table = RiskTable.join(curves, width)
+        self._record = Record.of_rows(
+            "Epidemic", table, rows, groups.name, labels, np.array(people), timing, times.unit
+        )
+
+
+def _population(given: Any, label: Any, listed: float) -> float:
+    if isinstance(given, Mapping):
+        if label not in given:
+            raise DataError(f"population has no size for group {shown(label)}. Add it.")
+        given = given[label]
+    elif isinstance(given, np.ndarray):
+        if len(given) > 1:
+            raise DataError(f"population differs within group {shown(label)}. Give one size.")
+        given = given[0]
+    size = check_between("population", given, 0, np.inf)
+    if size < listed or size % 1:
+        raise DataError(
+            f"{option('population', given)} cannot hold the {listed:,.0f} people listed. "
+            "Give the size of the whole community, cases included."
+        )
+    return size
+
+
+def _count(cases: Floats, population: float) -> RiskTable:
+    onset, start, end, weight = cases
+    time = np.unique(cases[:3][np.isfinite(cases[:3])])
+
+    def at(moments: Floats) -> Floats:
+        return np.bincount(np.searchsorted(time, moments), weight, len(time) + 1)[:-1] + 0.0
+
+    infections, change = at(onset), at(start) - at(end)
+    susceptible = population - (np.cumsum(infections) - infections)
+    infective = np.cumsum(change) - change
+    return RiskTable.single(time, infections, np.zeros(len(time)), susceptible * infective)

@@ -1,0 +1,71 @@
+"""How each row of a subject relates to the one before and the one after."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from aalen._core.arrays import Array, Bools, Ints
+from aalen._errors import listing
+from aalen._studies.columns import Column
+from aalen._studies.rows import Rows
+
+FIRST, JOINS, GAP, OVERLAP = range(4)
+#: The entry of a first stay for which none is given. Below 0, so that events at time 0 count.
+FROM_THE_START = -1.0
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """One value for each row. An engine works out the same with window functions."""
+
+    #: How the row begins: FIRST, JOINS, GAP or OVERLAP.
+    link: Array
+    #: Whether the subject goes straight on in a later row of the same group.
+    continued: Bools
+    #: Whether this is the subject's first row in its group.
+    opens: Bools
+    subject: Column
+    #: The source and target of the row before.
+    previous: dict[str, Column] = field(default_factory=dict)
+
+    def subjects(self, mask: Bools) -> str:
+        """``subject 7``, ``subjects 7 and 9``."""
+        places = np.flatnonzero(mask)
+        _, first = np.unique(self.subject.values[places], return_index=True)
+        names = [self.subject.value(place) for place in places[np.sort(first)[:6]]]
+        return f"subject{'s' * (len(first) > 1)} {listing(names, total=len(first))}"
+
+
+def rows_before(keys: list[Array], order_by: list[Array]) -> Ints:
+    """For each row, the one before it among those with the same keys, or -1."""
+    order = np.lexsort([*reversed(order_by), *reversed(keys)])
+    same = np.logical_and.reduce([key[order[1:]] == key[order[:-1]] for key in keys])
+    before = np.full(len(order), -1)
+    before[order[1:]] = np.where(same, order[:-1], -1)
+    return before
+
+
+def trace(
+    rows: Rows, subject: Column, groups: list[Array], time: Array, entry: Array, before: Ints
+) -> History:
+    """The history of rows whose times are already free of near ties."""
+    gap = entry - time[before]
+    link = np.select([before < 0, gap > 0, gap < 0], [FIRST, GAP, OVERLAP], JOINS)
+    previous = {
+        role: replace(rows[role], values=rows[role].values[before])
+        for role in ("source", "target")
+        if role in rows
+    }
+    if groups:
+        before = rows_before([subject.values, *groups], [time, entry])
+    continued = np.zeros(len(time), dtype=bool)
+    continued[before[(before >= 0) & (entry == time[before])]] = True
+    return History(link, continued, before < 0, subject, previous)
+
+
+def arrivals(before: Ints, source: Array, entry: Array) -> Array:
+    """When each row's stay began: a stay split over several rows keeps its clock."""
+    start = np.where((before >= 0) & (source == source[before]), before, np.arange(len(before)))
+    while ((further := start[start]) != start).any():
+        start = further
+    return entry[start]

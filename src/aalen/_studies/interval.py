@@ -1,0 +1,133 @@
+"""Events known only to lie in an interval."""
+
+from datetime import date
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from aalen._core.arrays import Floats
+from aalen._core.table import RiskTable
+from aalen._core.ties import TOLERANCE, snap
+from aalen._errors import option
+from aalen._studies.columns import Values
+from aalen._studies.record import Record
+from aalen._studies.source import open_rows
+from aalen._studies.study import Study
+from aalen._studies.times import Timing, read_times
+
+
+class Intervals(NamedTuple):
+    """One group's rows: (left, right] within the window (entry, above]. Open ends are infinite."""
+
+    left: Floats
+    right: Floats
+    entry: Floats
+    above: Floats
+    counts: Floats
+
+
+class IntervalData(Study):
+    """Exact, left-, right- and interval-censored times, for ``Turnbull``.
+
+    The event lies in (left, right]. Equal ends are an exact time, and a missing or infinite
+    end is open.
+
+    Args:
+        left: The last time at which the event had not happened.
+        right: The first time by which it had.
+        entry: Left truncation: the row is seen only because its event came after this.
+        truncated_above: Right truncation: the row is seen only because its event came by this.
+
+    A missing truncation limit is no limit. The other arguments are those of ``SurvivalData``.
+    """
+
+    _intervals: list[Intervals]
+
+    def __init__(
+        self,
+        left: Values,
+        right: Values,
+        *,
+        entry: Values | None = None,
+        truncated_above: Values | None = None,
+        group: Values | None = None,
+        data: object = None,
+        origin: Values | date | None = None,
+        unit: str | None = None,
+        counts: Values | None = None,
+        date_order: str | None = None,
+        tolerance: float = TOLERANCE,
+        missing: Literal["drop", "raise"] = "drop",
+        invalid: Literal["raise", "drop"] = "raise",
+        warn: bool = True,
+    ) -> None:
+        specs = {"left": left, "right": right, "entry": entry, "truncated_above": truncated_above}
+        specs |= {"group": group, "counts": counts}
+        timing = Timing(unit, origin, None, date_order, tolerance=tolerance)
+        reason = "Turnbull's estimate weighs each interval against the others"
+        rows, timing = open_rows(
+            "IntervalData", reason, specs, data, timing, missing, invalid, warn
+        )
+        open_ends = {"left": -np.inf, "right": np.inf, "entry": -np.inf, "truncated_above": np.inf}
+        times = read_times(rows, list(open_ends), timing)
+        snapped, width = snap(list(times.values.values()), tolerance)
+        given = dict(zip(times.values, snapped, strict=True))
+        low, high, start, stop = (
+            np.where(
+                np.isnan(given.get(role, np.nan)), np.full(rows.size, end), given.get(role, end)
+            )
+            for role, end in open_ends.items()
+        )
+        rows.missing(rows["left"], (low == -np.inf) & (high == np.inf))
+        rows.impossible(
+            low > high, f"{rows['left']} is above {rows['right']}", "Swap or correct them"
+        )
+        rows.impossible((low == high) & np.isinf(low), "both ends are infinite", "Correct them")
+        if entry is None:
+            negative = (high < 0) | ((low < 0) & np.isfinite(low))
+            remedy = f"Correct it, or give {option('entry')} if the scale starts below 0"
+            rows.impossible(negative, "a time is negative", remedy)
+        outside = (high <= start) | ((low < start) & np.isfinite(low))
+        outside |= ((low >= stop) & (low < high)) | ((high > stop) & np.isfinite(high))
+        remedy = "It must lie within (entry, truncated_above]: correct it"
+        rows.impossible(outside, "the interval is outside its truncation window", remedy)
+        weight = rows.amounts("counts", whole=True) if counts is not None else np.ones(rows.size)
+        rows.leave_out(weight == 0, "count or weight of 0")
+        groups = rows.labels("group")
+        rows.require_some()
+
+        kinds = {
+            "exact": low == high,
+            "left-censored": low == -np.inf,
+            "right-censored": high == np.inf,
+            "interval-censored": (low < high) & np.isfinite(low) & np.isfinite(high),
+        }
+        tally = {name: weight[rows.live(mask)].sum() for name, mask in kinds.items()}
+        rows.notes.append(
+            "Intervals are (left, right]: "
+            + ", ".join(f"{count:,.0f} {name}" for name, count in tally.items() if count)
+            + "."
+        )
+        codes, labels = groups.of_kept()
+        ends = (np.maximum(low, start), np.minimum(high, stop), start, stop, weight)
+        columns = [rows.kept(values) for values in ends]
+        codes = np.zeros(len(columns[0]), dtype=np.int64) if codes is None else codes
+        members = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
+        self._intervals = [Intervals(*(values[member] for values in columns)) for member in members]
+        nothing = np.empty(0)
+        self._record = Record.of_rows(
+            "IntervalData",
+            RiskTable(nothing, (nothing,) * 3, np.zeros(len(labels) + 1, dtype=np.int64), width),
+            rows,
+            groups.name,
+            labels,
+            np.bincount(codes, columns[-1]),
+            timing,
+            times.unit,
+            delayed=entry is not None,
+        )
+
+    @property
+    def n_events(self) -> float:
+        """The rows that are not right-censored, with their counts."""
+        return float(sum(rows.counts[np.isfinite(rows.right)].sum() for rows in self._intervals))

@@ -1,0 +1,177 @@
+"""Moves between a finite set of states."""
+
+from datetime import date
+from typing import Any, Literal
+
+import numpy as np
+
+from aalen._core.arrays import Ints
+from aalen._core.table import RiskTable
+from aalen._core.ties import TOLERANCE
+from aalen._errors import DataError, check_choice, listing, option, plural
+from aalen._studies.columns import Column, Values, factor, level_labels, normal_form, sort_key
+from aalen._studies.competing import MOST_KINDS, missing_levels
+from aalen._studies.followup import FollowUp
+from aalen._studies.history import GAP, JOINS
+from aalen._studies.status import censoring_codes
+from aalen._studies.study import Study
+from aalen._studies.times import Timing
+
+
+class MultiState(Study):
+    """Stays in ``source`` over (entry, time], each ending in ``target`` or in censoring.
+
+    ``NelsonAalen`` gives the cumulative intensity of each move that occurs, labelled by
+    ``group``, ``source`` and ``target``. ``AalenJohansen`` gives state probabilities.
+
+    Args:
+        time: When the stay ended.
+        source: The state during the stay.
+        target: The state moved to. One that is missing, equal to the source or equal to
+            ``censor_code`` is censoring.
+        entry: When the stay began. With ``id`` and no ``entry``, where the last one ended.
+        id: The subject. With it, histories are checked: overlaps and jumps between states
+            are errors, and gaps warn.
+        censor_code: The value or values of ``target`` that mean censoring.
+        clock: "forward" keeps the study's time scale (Markov). "reset" measures time since
+            arrival in the state (semi-Markov); a subject's first entry counts as an arrival.
+
+    The other arguments are those of ``SurvivalData``.
+    """
+
+    _quantity = "cumulative transition intensity"
+    _rate = "transition intensity"
+
+    def __init__(
+        self,
+        time: Values,
+        *,
+        source: Values,
+        target: Values,
+        entry: Values | None = None,
+        id: Values | None = None,
+        censor_code: object = None,
+        clock: Literal["forward", "reset"] = "forward",
+        group: Values | None = None,
+        data: object = None,
+        origin: Values | date | None = None,
+        unit: str | None = None,
+        counts: Values | None = None,
+        weights: Values | None = None,
+        date_order: str | None = None,
+        resolution: float | None = None,
+        tolerance: float = TOLERANCE,
+        missing: Literal["drop", "raise"] = "drop",
+        invalid: Literal["raise", "drop"] = "raise",
+        warn: bool = True,
+    ) -> None:
+        check_choice("clock", clock, ("forward", "reset"))
+        if counts is not None and id is not None:
+            raise DataError(
+                f"{option('counts')} repeats rows, and one subject cannot make the same stay "
+                f"twice. Give it or {option('id')}, not both."
+            )
+        specs = {"time": time, "source": source, "target": target, "entry": entry, "id": id}
+        specs |= {"group": group, "counts": counts, "weights": weights}
+        timing = Timing(unit, origin, None, date_order, None, resolution, tolerance)
+        reset = clock == "reset"
+        stays = FollowUp(specs, data, timing, missing, invalid, warn, chained=True, reset=reset)
+        rows = stays.rows
+        states = _States(factor(rows["source"]), factor(rows["target"]), censor_code)
+        start, end = states.codes(rows["source"], rows["target"])
+        rows.missing(rows["source"], start < 0)
+        moves = stays.settle(end != start, rows["target"])
+        stays.trace(moves)
+        if stays.history is not None:
+            _check_moves(stays, states, start)
+        stays.check(moves, exclusive=True)
+
+        size = len(states.names)
+        pairs = np.unique((start * size + end)[rows.live(moves)]).tolist()
+        if not pairs:
+            raise DataError(f"{rows['target']} holds no move, only censoring: nothing to fit.")
+        outcome, within = (end + 1) * moves, rows.kept(start)
+        if entry is None and id is None and not reset and len(np.intersect1d(within, end[moves])):
+            rows.warn(
+                f"with neither {option('entry')} nor {option('id')}, every stay is taken to start "
+                "at time 0, even in a state that subjects move into. Give one of them."
+            )
+        every = stays.count(outcome, size, within, size)
+        groups = range(len(stays.group_labels))
+        table = RiskTable.join(
+            [every.curve(group * size**2 + pair) for group in groups for pair in pairs], every.width
+        )
+        rows.notes.append(f"States: {listing(states.names, 12)}.")
+        self._record = stays.record(
+            "MultiState",
+            table,
+            kinds=[(states.names[pair // size], states.names[pair % size]) for pair in pairs],
+            kind_names=("source", "target"),
+            parts=states.names,
+            by_part=stays.count(moves, 1, within, size),
+            clock=clock,
+        )
+        self._sample = stays.sample(outcome, within, size)
+
+    def _cell(self, curve: int) -> tuple[int, int]:
+        group, kind = divmod(curve, len(self._record.kinds))
+        source, target = map(self._record.parts.index, self._record.kinds[kind])
+        return group * len(self._record.parts) + source, target + 1
+
+
+class _States:
+    """One numbering of the states for both columns, which may differ in type: 1 and "1"."""
+
+    def __init__(self, source: Column, target: Column, censor_code: Any) -> None:
+        sources, targets = level_labels(source), level_labels(target)
+        if len(sources) + len(targets) > MOST_KINDS // 2:
+            raise DataError(
+                f"{source} and {target} have {len(sources):,} and {len(targets):,} different "
+                f"values, and the limit is {MOST_KINDS // 2} together. Are they the right columns?"
+            )
+        self._censor_code, self._sources = censor_code, sources
+        found: dict[Any, Any] = {}
+        for column, names in ((source, sources), (target, targets)):
+            unused = np.bincount(column.values + 1, minlength=len(names) + 1)[1:] == 0
+            skipped = unused | self._not_states(column)[:-1]
+            for name, skip in zip(names, skipped, strict=True):
+                if not skip:
+                    found.setdefault(normal_form(name), name)
+        self.names = list(found.values())
+        if not source.ordered and not source.labels:
+            self.names.sort(key=sort_key)
+
+    def _not_states(self, column: Column) -> Any:
+        skipped = missing_levels(level_labels(column))
+        if column.role == "target":
+            skipped[:-1] |= censoring_codes(column, self._censor_code, self._sources)
+        return skipped
+
+    def codes(self, source: Column, target: Column) -> tuple[Ints, Ints]:
+        """The state during each stay, or -1, and the state after it."""
+        number = {normal_form(name): code for code, name in enumerate(self.names)}
+        start, end = (
+            np.where(
+                self._not_states(column),
+                -1,
+                [number.get(normal_form(name), -1) for name in level_labels(column)] + [-1],
+            )[column.values]
+            for column in map(factor, (source, target))
+        )
+        return start, np.where((end < 0) | (start < 0), start, end)
+
+
+def _check_moves(stays: FollowUp, states: _States, start: Ints) -> None:
+    rows, history = stays.rows, stays.history
+    assert history is not None
+    _, reached = states.codes(history.previous["source"], history.previous["target"])
+    jumps = rows.live((history.link == JOINS) & (reached >= 0) & (reached != start))
+    if jumps.any():
+        problem = f"the history of {history.subjects(jumps)} jumps between states"
+        rows.impossible(jumps, problem, "Start each stay in the state that the last one led to")
+    gaps = rows.live(history.link == GAP)
+    if gaps.any():
+        rows.warn(
+            f"the history of {history.subjects(gaps)} has a gap before {rows.where(gaps)}. "
+            f"Nobody is at risk during their own gap ({plural(rows.count(gaps), 'gap')} in all)."
+        )

@@ -1,0 +1,103 @@
+"""Events that can happen to a unit again and again."""
+
+from datetime import date
+from typing import Literal
+
+import numpy as np
+
+from aalen._core.arrays import Bools
+from aalen._core.ties import TOLERANCE
+from aalen._errors import option
+from aalen._studies.columns import Values
+from aalen._studies.followup import FollowUp
+from aalen._studies.source import require_rows
+from aalen._studies.status import read_events
+from aalen._studies.study import Study
+from aalen._studies.times import Timing
+
+
+class RecurrentEvents(Study):
+    """Repeated events, whose Nelson–Aalen estimate is the mean cumulative function.
+
+    Give start/stop rows, which may leave gaps in observation; or, without ``entry``, a row for
+    each event and one with status 0 for the end of each unit's observation. Several events at
+    one time are several rows; as start/stop rows, the later ones have entry equal to time.
+
+    Use ``var_type="robust"`` unless the events are known to follow a Poisson process.
+
+    Args:
+        time: The time of the event, or the end of the row.
+        id: The unit or subject.
+        status: 1 for an event, 0 for none.
+        entry: The start of the row.
+
+    The other arguments are those of ``SurvivalData``.
+    """
+
+    _quantity = "mean cumulative count"
+    _rate = "event rate"
+    _depletes = False
+
+    def __init__(
+        self,
+        time: Values,
+        *,
+        id: Values,
+        status: Values | None = None,
+        event: object = None,
+        censored: Values | None = None,
+        entry: Values | None = None,
+        group: Values | None = None,
+        data: object = None,
+        origin: Values | date | None = None,
+        unit: str | None = None,
+        weights: Values | None = None,
+        date_order: str | None = None,
+        resolution: float | None = None,
+        tolerance: float = TOLERANCE,
+        missing: Literal["drop", "raise"] = "drop",
+        invalid: Literal["raise", "drop"] = "raise",
+        warn: bool = True,
+    ) -> None:
+        if entry is None:
+            require_rows(data, "RecurrentEvents without entry", "engines count start/stop rows")
+        specs = {"time": time, "id": id, "status": status, "censored": censored, "entry": entry}
+        specs |= {"group": group, "weights": weights}
+        timing = Timing(unit, origin, None, date_order, None, resolution, tolerance)
+        stays = FollowUp(specs, data, timing, missing, invalid, warn, chained=True)
+        events = read_events(stays, event)
+        stays.trace(events)
+        if entry is None:
+            _check_ends(stays, events)
+        stays.check(events, exclusive=True, repeats=True)
+        table = stays.count(events)
+        stays.warn_of_gaps(table)
+        self._record = stays.record("RecurrentEvents", table)
+        self._sample = stays.sample(events)
+
+    def _head_count(self) -> bool:
+        table = self._record.table
+        return bool((table.events <= table.at_risk).all())
+
+
+def _check_ends(stays: FollowUp, events: Bools) -> None:
+    """Without entries, each unit's last row, and no other, is the end of its observation."""
+    rows, history = stays.rows, stays.history
+    assert history is not None
+    followed = np.zeros(rows.size + 1, dtype=bool)
+    followed[stays.before[rows.live(events)]] = True
+    early = rows.live(~events & followed[:-1])
+    if early.any():
+        rows.impossible(
+            early,
+            f"observation of {history.subjects(early)} ends before a later event",
+            f"Give start/stop rows with {option('entry')} if observation resumed",
+        )
+    followed[stays.before] = True
+    open_ended = rows.live(events & ~followed[:-1])
+    if open_ended.any():
+        rows.warn(
+            f"there is no end of observation for {history.subjects(open_ended)}, so it is taken "
+            "to end at the last event, which overstates the rate. Add a row with status 0 for "
+            "the end."
+        )

@@ -1,0 +1,237 @@
+"""A study's columns, and the account of which rows are left out and why."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from aalen._core.arrays import Array, Bools, Floats
+from aalen._errors import DataError, check_choice, option, plural, shown, warn
+from aalen._studies.columns import Column, compact, convert, factor, level_labels, load
+
+
+class Rows:
+    """Columns of one length, by the role they play. Checks mark rows; nothing is copied."""
+
+    def __init__(
+        self,
+        columns: Mapping[str, Column],
+        missing: str,
+        invalid: str,
+        warnings: bool,
+        stands_for: Floats | None = None,
+        flexible: bool = True,
+    ) -> None:
+        """``flexible`` is False where the user has no say in leaving rows out."""
+        check_choice("missing", missing, ("drop", "raise"))
+        check_choice("invalid", invalid, ("raise", "drop"))
+        self.columns = dict(columns)
+        #: When an engine has counted the rows, how many of them each of these stands for.
+        self.stands_for = stands_for
+        self._on_missing, self._on_invalid, self._warns = missing, invalid, warnings
+        self._flexible = flexible
+        self.left_out: dict[str, int] = {}
+        self.notes: list[str] = []
+        self.warnings: list[str] = []
+        self.keep: Bools | None = None
+        first = next(iter(columns.values()))
+        self.size = len(first.values)
+        self._index = None
+        for column in columns.values():
+            if len(column.values) != self.size:
+                raise DataError(
+                    f"{column} has {plural(len(column.values), 'row')} but {first} has "
+                    f"{self.size:,}. Give each column a value for every row."
+                )
+            if self._index is None:
+                self._index = column.index
+            elif column.index is not None and not column.index.equals(self._index):
+                raise DataError(
+                    f"{column} has a different index from the other columns, so it is unclear "
+                    "which values belong together. Put them in one data frame, or pass "
+                    ".to_numpy() of each to pair them by position."
+                )
+        if self.size == 0:
+            raise DataError("there are no rows. Check the data, and any filter on it.")
+
+    def __contains__(self, role: str) -> bool:
+        return role in self.columns
+
+    def __getitem__(self, role: str) -> Column:
+        return self.columns[role]
+
+    def count(self, mask: Bools | None = None) -> int:
+        """How many of the user's rows are marked."""
+        if self.stands_for is None:
+            return self.size if mask is None else int(np.count_nonzero(mask))
+        return round(self.stands_for.sum(where=True if mask is None else mask))
+
+    def live(self, mask: Bools) -> Bools:
+        """The marked rows that are not left out already."""
+        return mask if self.keep is None else mask & self.keep
+
+    def kept(self, values: Array) -> Array:
+        return values if self.keep is None else values[self.keep]
+
+    def where(self, mask: Bools, values: Column | Array | None = None) -> str:
+        """The marked rows in words, each with its value: ``line 5 (-2)``."""
+        total = self.count(mask)
+        places = np.flatnonzero(mask)[:5].tolist()
+        value = values.value if isinstance(values, Column) else getattr(values, "__getitem__", None)
+        found = [shown(value(place)) for place in places] if value else []
+        if self.stands_for is not None:
+            return plural(total, "row") + (f" ({', '.join(dict.fromkeys(found))})" if found else "")
+        noun = "line" if getattr(self._index, "name", None) == "line" else "row"
+        words = [shown(place if self._index is None else self._index[place]) for place in places]
+        if found:
+            words = [f"{word} ({text})" for word, text in zip(words, found, strict=True)]
+        if total > len(words):
+            words.append(f"{total - len(words):,} more")
+        if total == 1:
+            return f"{noun} {words[0]}"
+        return f"{noun}s {', '.join(words[:-1])} and {words[-1]}"
+
+    def warn(self, message: str) -> None:
+        self.warnings.append(message)
+        if self._warns:
+            warn(message)
+
+    def leave_out(self, mask: Bools, reason: str) -> None:
+        mask = self.live(mask)
+        if mask.any():
+            self.left_out[reason] = self.left_out.get(reason, 0) + self.count(mask)
+            self.keep = ~mask if self.keep is None else self.keep & ~mask
+
+    def missing(self, column: Column, mask: Bools) -> None:
+        """Leave out the rows that lack a value, or refuse them, as the user chose."""
+        mask = self.live(mask)
+        if not mask.any():
+            return
+        problem = f"{column} is missing in {self.where(mask)}"
+        if self._on_missing == "raise":
+            raise DataError(f"{problem}. Fill it in{self._or_drop('missing')}.")
+        self.warn(f"{problem}. {plural(self.count(mask), 'row')} left out.")
+        self.leave_out(mask, "missing value")
+
+    def impossible(
+        self, mask: Bools, problem: str, remedy: str, values: Column | Array | None = None
+    ) -> None:
+        """Refuse rows that cannot be, or leave them out, as the user chose."""
+        mask = self.live(mask)
+        if not mask.any():
+            return
+        problem = f"{problem} in {self.where(mask, values)}"
+        if self._on_invalid == "raise":
+            raise DataError(f"{problem}. {remedy}{self._or_drop('invalid')}.")
+        self.warn(f"{problem}. {plural(self.count(mask), 'row')} left out.")
+        self.leave_out(mask, "impossible value")
+
+    def _or_drop(self, name: str) -> str:
+        return f", or pass {option(name, 'drop')} to leave such rows out" * self._flexible
+
+    def require_some(self) -> None:
+        if self.keep is not None and not self.keep.any():
+            reasons = ", ".join(f"{reason}: {n:,}" for reason, n in self.left_out.items())
+            raise DataError(f"every row is left out ({reasons}). Check the columns given.")
+
+    def numbers(self, column: Column) -> Array:
+        """A column as numbers, with NaN for a missing one. Text that is no number is an error."""
+        if column.levels is None:
+            if column.values.dtype.kind in "mM":
+                raise DataError(f"{column} holds dates or durations. Give numbers.")
+            return column.values
+        parsed = [parse_number(level) for level in column.levels]
+        odd = np.array([number is None for number in parsed] + [False])[column.values]
+        self.impossible(odd, f"{column} is not a number", "Correct it", column)
+        return np.array([*parsed, None], dtype=float)[column.values]
+
+    def amounts(self, role: str, whole: bool = False) -> Floats:
+        """A column of counts, weights or the like: present, finite and not negative."""
+        column = self[role]
+        values = self.numbers(column).astype(float)
+        self.missing(column, np.isnan(values))
+        bad = (values < 0) | np.isinf(values)
+        self.impossible(bad, f"{column} is negative or infinite", "Correct it", values)
+        if whole:
+            remedy = f"Counts repeat rows; give sampling weights as {option('weights')}"
+            fractional = values != np.floor(values)
+            self.impossible(fractional, f"{column} is not a whole number", remedy, values)
+        return values
+
+    def labels(self, role: str) -> "Labels":
+        """The columns of ``group`` or ``strata``, with the rows that lack a value left out."""
+        columns = [factor(c) for key, c in self.columns.items() if key.partition(":")[0] == role]
+        for column in columns:
+            if column.values.min() < 0:
+                self.missing(column, column.missing())
+        return Labels(self, columns)
+
+
+class Labels:
+    """One label for each row, from none, one or several columns."""
+
+    def __init__(self, rows: Rows, columns: list[Column]) -> None:
+        self._rows, self.columns = rows, columns
+        self.name = ", ".join(str(column.name or column.role) for column in columns) or None
+
+    def of_kept(self) -> tuple[Array | None, list[Any]]:
+        """The code of each row that is kept, and the labels that those rows have."""
+        if not self.columns:
+            return None, [0]
+        parts = []
+        for column in self.columns:
+            names = level_labels(column)
+            codes, used = compact(self._rows.kept(column.values), len(names))
+            parts.append((codes, names if len(used) == len(names) else [names[k] for k in used]))
+        if len(parts) == 1:
+            return parts[0]
+        codes, labels = parts[0][0], [(name,) for name in parts[0][1]]
+        for more, names in parts[1:]:
+            used, codes = np.unique(codes * np.int64(len(names)) + more, return_inverse=True)
+            labels = [(*labels[k // len(names)], names[k % len(names)]) for k in used.tolist()]
+        return codes, labels
+
+
+def parse_number(value: Any) -> float | None:
+    """NaN for a spelling of a missing number, and None for what is no number."""
+    if isinstance(value, str):
+        from aalen._files.values import MISSING
+
+        if value.strip().casefold() in MISSING:
+            return np.nan
+        if "_" in value:
+            return None
+    try:
+        return float(value)
+    except (TypeError, ValueError):
+        return None
+
+
+def flatten(specs: Mapping[str, Any]) -> dict[str, Any]:
+    """The arguments that were given, with a list of label columns as ``group:0``, ``group:1``."""
+    given = {role: spec for role, spec in specs.items() if spec is not None}
+    for role in {"group", "strata"} & given.keys():
+        spec = given[role]
+        if isinstance(spec, list | tuple) and spec and _several(spec, specs):
+            del given[role]
+            given |= {f"{role}:{place}": part for place, part in enumerate(spec)}
+    return given
+
+
+def _several(spec: Any, specs: Mapping[str, Any]) -> bool:
+    """Whether a list holds columns, and is not itself one column of labels."""
+    if isinstance(spec[0], str):
+        return isinstance(next(iter(specs.values())), str)
+    return hasattr(spec[0], "__len__") and not isinstance(spec[0], tuple | bytes)
+
+
+def load_all(specs: Mapping[str, Any], data: Any) -> dict[str, Column]:
+    """The columns by role. A person's age, sex or year may be one value for all rows."""
+    columns: dict[str, Column] = {}
+    for key, spec in specs.items():
+        single = (isinstance(spec, str) and data is None) or not hasattr(spec, "__iter__")
+        if single and key in ("age", "sex", "year") and "time" in columns:
+            columns[key] = convert(key, [spec]).take(np.zeros_like(columns["time"].values, int))
+        else:
+            columns[key] = load(key.partition(":")[0], spec, data)
+    return columns

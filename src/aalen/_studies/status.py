@@ -1,0 +1,199 @@
+"""Which rows end in an event. A code is understood or refused, never guessed."""
+
+import re
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from aalen._core.arrays import Bools
+from aalen._errors import DataError, listing, option, shown
+from aalen._studies.columns import Column, factor, level_labels, normal_form
+from aalen._studies.followup import FollowUp
+from aalen._studies.rows import Rows, parse_number
+
+CENSORED_WORDS = frozenset(
+    {"censored", "censor", "cens", "censoring", "right censored", "right-censored"}
+    | {"suspended", "suspension"}
+)
+_EVENT_WORDS = {"event", "dead", "died", "death", "deceased", "failed", "failure", "fail"}
+_OTHER_WORDS = CENSORED_WORDS | {"alive", "living", "survived", "no event"}
+#: Each pair is the words for an event and the words for none. One pair must fit a whole column.
+_OUTCOMES: list[tuple[Any, Any]] = [(_EVENT_WORDS, _OTHER_WORDS), ({"f"}, {"s", "c"})]
+_FLAGS: list[tuple[Any, Any]] = [({1}, {0}), ({"yes", "y"}, {"no", "n"}), ({"t"}, {"f"})]
+_NAMED_FOR_CENSORING = re.compile(
+    r"(is|right)?[ _.]?(cnsr|cens|censor|censored|censoring|alive|survived|suspended)"
+    r"[ _.]?(flag|ind|indicator)?"
+)
+
+
+def read_events(stays: FollowUp, event: Any) -> Bools:
+    """Whether each row ends in an event, from ``status``, ``censored`` and the times."""
+    rows, times = stays.rows, stays.times
+    if "status" in rows and "censored" in rows:
+        raise DataError(f"give {option('status')} or {option('censored')}, not both.")
+    if event is not None and "status" not in rows:
+        raise DataError(f"{option('event', event)} is a value of {option('status')}. Give both.")
+    if "status" in rows or "censored" in rows:
+        column = rows["status" if "status" in rows else "censored"]
+        return stays.settle(_from_column(rows, column, event), column)
+    if times.marked is not None:
+        rows.notes.append("Times that end in + are censored.")
+    elif times.filled is not None:
+        rows.notes.append(f"Rows with a blank {rows['time']} are censored.")
+    else:
+        rows.notes.append("No status is given, so every row is an event.")
+    events = np.ones(rows.size, dtype=bool)
+    for censored in (times.marked, times.filled, times.past_cutoff):
+        if censored is not None:
+            events &= ~censored
+    return events
+
+
+def _from_column(rows: Rows, column: Column, event: Any) -> Bools:
+    values, inverted = column.values, column.role == "censored"
+    plain = event is None and column.levels is None and not column.labels
+    if plain and values.dtype.kind in "biuf":
+        ones = values if values.dtype == bool else values == 1
+        count = int(np.count_nonzero(ones))
+        if ones is values or count == np.count_nonzero(values):
+            found: list[Any] = [0] * (count < len(values)) + [1] * (count > 0)
+            _explain(rows, column, found, [(level == 1) != inverted for level in found], True)
+            return ~ones if inverted else ones
+
+    column = factor(column)
+    assert column.levels is not None
+    names = level_labels(column)
+    absent = np.array([_is_missing(name) for name in names] + [True])
+    rows.missing(column, absent[column.values])
+    occurs = np.bincount(rows.kept(column.values), minlength=len(names)) > 0
+    used = np.flatnonzero(occurs).tolist()
+    found = [names[code] for code in used]
+    codes = [normal_form(column.levels[code]) for code in used]
+    if event is not None:
+        meanings, flags = _match(rows, column, found, codes, event), False
+    else:
+        meanings, flags = _understand(rows, column, used, found, codes)
+    _explain(rows, column, found, meanings, flags)
+    lookup = np.zeros(len(names) + 1, dtype=bool)
+    lookup[used] = meanings
+    return lookup[column.values]
+
+
+def _is_missing(level: Any) -> bool:
+    """A status of "none" may well mean that nothing happened, so it is not taken as missing."""
+    number = parse_number(level)
+    return number != number and normal_form(level) != "none"
+
+
+def _match(
+    rows: Rows, column: Column, found: list[Any], codes: list[Any], event: Any
+) -> list[bool]:
+    wanted = list(event) if isinstance(event, Iterable) and not isinstance(event, str) else [event]
+    spellings = [
+        {code, normal_form(name), *_parts(name)} for name, code in zip(found, codes, strict=True)
+    ]
+    for value in wanted:
+        if not any(normal_form(value) in spelling for spelling in spellings):
+            rows.warn(
+                f"{option('event', value)} never occurs in {column}, which holds {listing(found)}."
+            )
+    return [any(normal_form(value) in spelling for value in wanted) for spelling in spellings]
+
+
+def _parts(name: Any) -> tuple[float | str, float | str]:
+    """The code and the word of a value such as ``1:DECEASED``."""
+    code, colon, word = str(name).partition(":")
+    return normal_form(code), normal_form(word if colon else code)
+
+
+def _understand(
+    rows: Rows, column: Column, used: list[int], found: list[Any], codes: list[Any]
+) -> tuple[list[bool], bool]:
+    """What each value means, and whether the values are bare flags and not outcomes."""
+    words = [_parts(name)[1] for name in found]
+    codes = [_parts(code)[0] for code in codes]
+    inverted = column.role == "censored"
+
+    def fits(pairs: list[tuple[Any, Any]], values: list[Any]) -> list[bool] | None:
+        for yes, no in pairs:
+            if all(value in yes or value in no for value in values):
+                return [value in yes for value in values]
+        return None
+
+    outcomes, flags = fits(_OUTCOMES, words), fits(_FLAGS, words)
+    if outcomes is not None and flags is None:
+        return outcomes, False
+    if flags is None and inverted and all(isinstance(c, float) and c >= 0 for c in codes):
+        flags = [code > 0 for code in codes]
+    flags = flags or fits(_FLAGS, codes)
+    if flags is not None and outcomes is None:
+        meanings = [flag != inverted for flag in flags]
+        pairs = zip(words, meanings, strict=True)
+        if not any(word in (_OTHER_WORDS if means else _EVENT_WORDS) for word, means in pairs):
+            return meanings, True
+
+    rare = ""
+    if len(found) > 2:
+        each = None if rows.stands_for is None else rows.kept(rows.stands_for)
+        sizes = np.bincount(rows.kept(column.values), each)
+        odd = used[int(np.argmin(sizes[used]))]
+        rare = f" The rarest is in {rows.where(rows.live(column.values == odd), column)}."
+    holds = f"{column} holds {listing(found)}"
+    if inverted:
+        raise DataError(
+            f"{holds}, but must be 0 for an event and a positive number for censoring.{rare} "
+            f"For other codes use {option('status')} with {option('event')}."
+        )
+    choices = [option("event", value) for value in reversed(found[-2:])]
+    raise DataError(
+        f"{holds}, so it is unclear which means an event.{rare} Pass {choices[0]}"
+        + "".join(f" (or {choice})" for choice in choices[1:])
+        + "."
+    )
+
+
+def _explain(
+    rows: Rows, column: Column, found: list[Any], meanings: list[bool], flags: bool
+) -> None:
+    sides = [
+        f"{listing(values, 10)} = {side}"
+        for side, wanted in (("event", True), ("censored", False))
+        if (values := [x for x, means in zip(found, meanings, strict=True) if means == wanted])
+    ]
+    rows.notes.append(f"In {column}: {'; '.join(sides)}.")
+    named = isinstance(column.name, str) and column.role == "status"
+    if flags and named and _NAMED_FOR_CENSORING.fullmatch(str(column.name).strip().casefold()):
+        true = next((x for x, means in zip(found, meanings, strict=True) if means), 1)
+        rows.warn(
+            f"{column} is named like a censoring flag, but {shown(true)} is taken as an event. "
+            f"If it means censored, pass {option('censored', column.name)} instead; "
+            f"if it does mean an event, say so with {option('event', true)}."
+        )
+
+
+def censoring_codes(column: Column, censor_code: Any, states: list[Any]) -> Bools:
+    """Which levels of a factored cause or target mean censoring.
+
+    A word for censoring that was not declared is refused, lest it become one more cause.
+    """
+    assert column.levels is not None
+    several = isinstance(censor_code, Iterable) and not isinstance(censor_code, str)
+    declared = [normal_form(code) for code in (censor_code if several else [censor_code])]
+    names = level_labels(column)
+    censoring = [
+        censor_code is not None and (normal_form(name) in declared or normal_form(code) in declared)
+        for name, code in zip(names, column.levels, strict=True)
+    ]
+    suspect = _OTHER_WORDS | {"none", "lost", "lost to follow-up", "lost to follow up"}
+    if column.role == "target":
+        suspect -= {"alive", "living", "suspended", "suspension"}  # these may well be states
+    present = np.bincount(column.values + 1, minlength=len(names) + 1)[1:] > 0
+    for name, known, occurs in zip(names, censoring, present, strict=True):
+        if occurs and not known and name not in states and _parts(name)[1] in suspect:
+            raise DataError(
+                f"{column} holds {shown(name)}, which looks like censoring and not a kind of "
+                f"event. Pass {option('censor_code', name)} (it may be given several values), "
+                "or rename the value if it is an event."
+            )
+    return np.array(censoring, dtype=bool)

@@ -1,0 +1,103 @@
+"""Time to one terminal event."""
+
+from datetime import date
+from typing import Literal
+
+import numpy as np
+
+from aalen._core.ties import TOLERANCE
+from aalen._studies.columns import Values
+from aalen._studies.followup import FollowUp
+from aalen._studies.status import read_events
+from aalen._studies.study import Study
+from aalen._studies.times import Timing
+
+
+class SurvivalData(Study):
+    """Right-censored times to one event, with or without delayed entry.
+
+    A row is at risk while entry < t ≤ time. Each column argument is an array-like, or the name
+    of a column in ``data``. The other studies take the arguments they share with this one in
+    the same sense.
+
+    Args:
+        time: When follow-up ended; never a duration after ``entry``. Numbers, timedeltas,
+            dates (with ``origin``), or text in which ``"32+"`` is a censored time.
+        status: 1, True or a word such as "dead" for an event. Without it or ``censored``, all
+            rows are events.
+        event: The value or values of ``status`` that mean an event, for any other coding.
+        censored: In place of ``status``: 0 for an event and any positive number for censoring.
+        entry: When the row came under observation (left truncation).
+        group: One column or a list of them. Each group gets a curve.
+        data: A pandas, Polars or Arrow frame or a dict of columns. A DuckDB relation, Polars
+            LazyFrame or PySpark DataFrame is counted inside its engine.
+        origin: Time 0: a column, or one date or number for all rows.
+        unit: What dates and timedeltas become: "days" (default), "weeks", "months" or "years"
+            (365.25 days); also "hours", "minutes" and "seconds". Plain numbers are not
+            converted, and then any word serves, as a label.
+        counts: How many times each row is repeated.
+        weights: Sampling weights. They need ``var_type="robust"``.
+        id: The subject or cluster of each row, for the robust variance and the bootstrap.
+        strata: One column or a list, within which ``logrank`` compares the groups.
+        last_contact: The censoring time of the rows whose ``time`` is blank.
+        cutoff: The date or time at which the study closed. Rows with a blank or later ``time``
+            are censored then.
+        date_order: "dmy", "mdy" or "ymd", for dates as text that leave it open.
+        min_time: Keep only the rows with time ≥ ``min_time``.
+        resolution: Round times and entries up to multiples of this.
+        tolerance: Times closer than this times the median distinct time are one time. Whole
+            numbers never merge, and 0 switches it off.
+        missing: "drop" leaves out a row with a missing value, and warns; "raise" refuses it.
+        invalid: "raise" refuses an impossible row; "drop" leaves it out, and warns.
+        warn: False silences the warnings about the rows. The summary still lists them.
+    """
+
+    def __init__(
+        self,
+        time: Values,
+        *,
+        status: Values | None = None,
+        event: object = None,
+        censored: Values | None = None,
+        entry: Values | None = None,
+        group: Values | None = None,
+        data: object = None,
+        origin: Values | date | None = None,
+        unit: str | None = None,
+        counts: Values | None = None,
+        weights: Values | None = None,
+        id: Values | None = None,
+        strata: Values | None = None,
+        last_contact: Values | None = None,
+        cutoff: str | float | date | None = None,
+        date_order: str | None = None,
+        min_time: float | None = None,
+        resolution: float | None = None,
+        tolerance: float = TOLERANCE,
+        missing: Literal["drop", "raise"] = "drop",
+        invalid: Literal["raise", "drop"] = "raise",
+        warn: bool = True,
+    ) -> None:
+        specs = {"time": time, "status": status, "censored": censored, "entry": entry}
+        specs |= {"group": group, "counts": counts, "weights": weights, "id": id}
+        specs |= {"strata": strata, "last_contact": last_contact}
+        timing = Timing(unit, origin, cutoff, date_order, min_time, resolution, tolerance)
+        stays = FollowUp(specs, data, timing, missing, invalid, warn)
+        events = read_events(stays, event)
+        layers = stays.rows.labels("strata")
+        stays.check(events)
+        table = stays.count(events)
+        stays.warn_of_gaps(table)
+        codes, parts = layers.of_kept()
+        clustered = False
+        if stays.subject is not None and not stays.in_engine:
+            failed = stays.subject.values[stays.rows.live(events)]
+            clustered = len(np.unique(failed)) < len(failed)
+        self._record = stays.record(
+            "SurvivalData",
+            table,
+            parts=[] if codes is None else parts,
+            by_part=None if codes is None else stays.count(events, 1, codes, len(parts)),
+            clustered=clustered,
+        )
+        self._sample = stays.sample(events)
