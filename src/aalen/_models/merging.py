@@ -1,0 +1,172 @@
+"""The pooled fit from the counts of several sites."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from os import PathLike
+from typing import Any
+
+import numpy as np
+
+from aalen._core.table import RiskTable, pool
+from aalen._core.ties import distinct_times
+from aalen._errors import DataError, listing, option, shown, warn
+from aalen._models.estimator import Estimator
+from aalen._models.saving import STUDIES, load
+from aalen._studies.columns import normal_form, sort_key
+from aalen._studies.record import Record
+from aalen._studies.study import describe_gaps
+
+
+def merge(
+    models: Iterable[Estimator[Any] | str | PathLike[str]], *, sites: bool | Sequence[Any] = False
+) -> Any:
+    """The fit that the pooled rows would give, from fits that share only their counts.
+
+    Groups, causes and states may differ between sites. The study, the unit, the resolution and
+    the estimator with its options must be the same.
+
+    Args:
+        models: Fitted models, or the paths of saved ones.
+        sites: Keep the sites apart as groups: True to number them from 1, or their names. A
+            fit that has groups of its own gets the labels (site, group).
+    """
+    if isinstance(models, Estimator | str | PathLike):
+        raise DataError("merge takes a list of fitted models, or of their paths.")
+    fits = [load(model) if isinstance(model, str | PathLike) else model for model in models]
+    if not fits or not all(isinstance(fit, Estimator) for fit in fits):
+        raise DataError("merge takes a list of one or more fitted models, or of their paths.")
+    _check_alike(fits)
+    records = [fit.data_._record for fit in fits]
+    if sites is not False:
+        names = list(range(1, len(fits) + 1) if sites is True else sites)
+        if len(set(names)) != len(names) or len(names) != len(fits):
+            raise DataError(
+                f"{option('sites')} needs {len(fits)} different names, one for each fit."
+            )
+        records = [_as_site(record, name) for record, name in zip(records, names, strict=True)]
+    record = _pooled(records, keep_order=sites is not False)
+    model = type(fits[0])(**fits[0]._options)
+    return model._adopt(STUDIES[record.study]._restore(record), quiet=False)
+
+
+def _check_alike(fits: list[Estimator[Any]]) -> None:
+    facts = []
+    for place, fit in enumerate(fits, 1):
+        record = fit.data_._record
+        if fit.var_type == "robust" or record.study == "IntervalData":
+            what = "the robust variance" if fit.var_type == "robust" else "Turnbull's estimate"
+            raise DataError(
+                f"fit {place} uses {what}, which needs the rows, so it cannot be merged."
+            )
+        facts.append(
+            {"study": record.study, "estimator": type(fit).__name__, "unit": record.unit}
+            | {
+                "resolution": record.resolution,
+                "clock": record.clock,
+                "tolerance": record.tolerance,
+            }
+            | {name: value for name, value in fit._options.items() if name != "random_state"}
+            | {
+                "use of groups": bool(record.group_name),
+                "use of strata": record.by_part is not None,
+            }
+        )
+        for name, value in facts[-1].items():
+            if value != facts[0][name]:
+                raise DataError(
+                    f"the fits differ in their {name}: {shown(facts[0][name])} in fit 1 and "
+                    f"{shown(value)} in fit {place}. Fit all sites alike, then merge."
+                )
+
+
+def _as_site(record: Record, name: Any) -> Record:
+    if record.group_name is None:
+        return replace(record, groups=[name], group_name="site")
+    groups = [(name, *(g if isinstance(g, tuple) else (g,))) for g in record.groups]
+    return replace(record, groups=groups, group_name=f"site, {record.group_name}")
+
+
+def _union(lists: list[list[Any]], keep_order: bool = False) -> list[Any]:
+    """All the labels: ascending, unless some site has an order of its own."""
+    labels = list(dict.fromkeys(label for labels in lists for label in labels))
+    spellings = Counter(map(normal_form, labels))
+    if any(spellings[normal_form(label)] > 1 and label not in lists[0] for label in labels):
+        alike = [label for label in labels if spellings[normal_form(label)] > 1]
+        warn(
+            f"the labels {listing(alike)} look alike but are kept apart. Use the same at all sites."
+        )
+    if keep_order or any(labels != sorted(labels, key=sort_key) for labels in lists):
+        return labels
+    return sorted(labels, key=sort_key)
+
+
+def _pooled(records: list[Record], keep_order: bool) -> Record:
+    first = records[0]
+    groups = _union([record.groups for record in records], keep_order)
+    kinds, parts = (_union([getattr(r, name) for r in records]) for name in ("kinds", "parts"))
+    if first.study == "MultiState":
+        kinds.sort(key=lambda kind: [parts.index(state) for state in kind])
+    tables = [t for record in records for t in (record.table, record.by_part) if t is not None]
+    # Near ties are settled only now, so that the answer does not depend on the split.
+    times, width = distinct_times(np.concatenate([table.time for table in tables]), first.tolerance)
+    places = [{group: place for place, group in enumerate(record.groups)} for record in records]
+    curves, by_part, subjects = [], [], []
+    for group in groups:
+        having = [
+            (r, known[group]) for r, known in zip(records, places, strict=True) if group in known
+        ]
+        subjects.append(sum(record.subjects[place] for record, place in having))
+        for kind in kinds:
+            found = [_curve(record, place, kind) for record, place in having]
+            curves.append(pool([curve for curve in found if curve is not None], times, width))
+        for part in parts:
+            found = [_part(record, place, part) for record, place in having]
+            by_part.append(pool([curve for curve in found if curve is not None], times, width))
+    table = RiskTable.join(curves, width)
+    messages = [
+        f"in fit {place}, {message}"
+        for place, record in enumerate(records, 1)
+        for message in record.warnings
+        if not message.startswith("there is a gap in the risk set")  # another site may fill it
+    ]
+    if first.study not in ("MultiState", "Epidemic"):
+        labels = [group for group in groups for _ in kinds] if first.group_name else None
+        if gaps := describe_gaps(table, labels):
+            warn(gaps)
+            messages.append(gaps)
+    notes = dict.fromkeys(note for record in records for note in record.notes)
+    flags = ("delayed", "identified", "clustered", "in_engine")
+    return replace(
+        first,
+        table=table,
+        groups=groups,
+        subjects=np.array(subjects),
+        kinds=kinds,
+        parts=parts,
+        by_part=RiskTable.join(by_part, width) if by_part else None,
+        rows=sum(record.rows for record in records),
+        left_out=dict(sum((Counter(record.left_out) for record in records), Counter())),
+        notes=(f"Merged from {len(records)} fits.", *notes),
+        warnings=tuple(messages),
+        **{flag: any(getattr(record, flag) for record in records) for flag in flags},  # type: ignore[arg-type]
+    )
+
+
+def _part(record: Record, group: int, part: Any) -> RiskTable | None:
+    if record.by_part is None or part not in record.parts:
+        return None
+    return record.by_part.curve(group * len(record.parts) + record.parts.index(part))
+
+
+def _curve(record: Record, group: int, kind: tuple[Any, ...]) -> RiskTable | None:
+    """A site's curve. A site that never saw this kind of event was still at risk of it."""
+    if kind in record.kinds:
+        return record.table.curve(group * len(record.kinds) + record.kinds.index(kind))
+    if record.study == "MultiState":
+        exposed = _part(record, group, kind[0])
+    else:
+        exposed = record.table.curve(group * len(record.kinds))
+    if exposed is None:
+        return None
+    return RiskTable.single(exposed.time, np.zeros(len(exposed.time)), *exposed.stored[1:])

@@ -1,0 +1,52 @@
+"""Whole figures, made without a display, for files and for the report."""
+
+import base64
+import io
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from aalen._errors import DataError, shown
+from aalen._files.write import atomic
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+FORMATS = ("png", "svg", "pdf")
+
+
+def panels(
+    draw: Callable[[Any, int], object], count: int = 1, extra_lines: int = 0, width: float = 6.4
+) -> "Figure":
+    """A figure of ``count`` axes, two abreast, with room for lines of text under each."""
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+    from matplotlib.figure import Figure
+
+    columns = min(count, 2)
+    rows = -(-count // columns)
+    height = (0.66 if count == 1 else 0.5) * width + 0.18 * extra_lines
+    figure = Figure((width * (1 if count == 1 else 1.25), rows * height), layout="constrained")
+    FigureCanvasAgg(figure)
+    for place in range(count):
+        draw(figure.add_subplot(rows, columns, place + 1), place)
+    return figure
+
+
+def picture_format(path: str) -> str:
+    suffix = Path(path).suffix.lower().removeprefix(".")
+    if suffix not in FORMATS:
+        raise DataError(f"cannot draw to {shown(path)}. End the name in .png, .svg or .pdf.")
+    return suffix
+
+
+def save(figure: "Figure", path: str) -> None:
+    with atomic(path) as temporary:
+        figure.savefig(temporary, format=picture_format(path), dpi=200)
+
+
+def embedded(figure: "Figure") -> str:
+    """A PNG in base 64. Its size does not grow with the data, as that of an SVG would."""
+    buffer = io.BytesIO()
+    dpi = 1200 / figure.get_figwidth()
+    figure.savefig(buffer, format="png", dpi=dpi, metadata={"Software": None})
+    return base64.b64encode(buffer.getvalue()).decode("ascii")

@@ -1,0 +1,68 @@
+"""Points and their line on hazard paper."""
+
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from aalen._core.arrays import Floats
+from aalen._core.paper import Paper
+from aalen._render.plot import Style, choose_colors, finish, name
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class Points(NamedTuple):
+    """One curve, with its values already on the paper's scale."""
+
+    label: str
+    key: Any
+    time: Floats
+    score: Floats
+    band: Floats | None
+    line_time: Floats
+    line_score: Floats
+
+
+def draw_paper(
+    ax: "Axes", family: str, paper: Paper, curves: list[Points], xlabel: str, style: Style
+) -> "Axes":
+    from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
+
+    palette = choose_colors([curve.key for curve in curves], style)
+    for curve in curves:
+        look = {"color": palette[curve.key], "linewidth": 1.3, **style.line_kwargs}
+        (line,) = ax.plot(curve.line_time, curve.line_score, **look)
+        name(line, look.get("label", curve.label))
+        color = line.get_color()
+        size = 3.5 if len(curve.time) < 100 else 2
+        ax.plot(curve.time, curve.score, "o", color=color, markersize=size, markeredgewidth=0)
+        if curve.band is not None:
+            ax.fill_between(curve.time, *curve.band, step="post", color=color, alpha=0.13, lw=0)
+    scores = np.concatenate([curve.score for curve in curves])
+    pad = 0.08 * (scores.max() - scores.min())
+    low, high = 0.0 if paper.through_origin else scores.min() - pad, scores.max() + 3 * pad
+    if paper.log_time:
+        ax.set_xscale("log")
+        start, stop = ax.get_xlim()
+        if stop / start < 3:
+            ax.set_xticks(type(ax.yaxis.get_major_locator())().tick_values(start, stop)[1:-1])
+        else:
+            ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if stop / start < 200 else (1,)))
+        ax.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+        ax.xaxis.set_minor_formatter(NullFormatter())
+    if paper.through_origin:
+        ax.set_xlim(left=0)
+    else:
+        values = np.outer(10.0 ** np.arange(-12, 2), [1, 2, 5]).ravel()
+        ticks: list[float] = []
+        for value, score in zip(values, paper.score(values), strict=True):
+            clear = not ticks or score - paper.score(np.array(ticks[-1:]))[0] > (high - low) / 11
+            if low <= score <= high and clear:
+                ticks.append(value)
+        ax.set_yticks(paper.score(np.array(ticks)), [f"{tick:g}" for tick in ticks])
+    ax.set_ylim(low, high)
+    ax.set_title(f"{family.capitalize()} scale", loc="left", fontsize="medium")
+    legend = {"fontsize": "small", "loc": "upper left", **(style.legend_kwargs or {})}
+    finish(ax, xlabel, "Cumulative hazard", None, Style(legend=style.legend, legend_kwargs=legend))
+    return ax

@@ -1,0 +1,102 @@
+"""Small classic data sets, each as a fresh pandas DataFrame.
+
+They are other people's work. Each function names the study, the copy that was used and the
+terms stated for that copy; aalen's own licence does not extend to them. Columns were renamed
+and codes spelled out.
+"""
+
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+__all__ = ["channing", "cosmesis", "fans", "intensive_care", "leukemia", "mgus", "valve_seats"]
+
+
+def leukemia() -> "pd.DataFrame":
+    """Remission of 42 leukemia patients on 6-mercaptopurine or placebo.
+
+    Columns: ``weeks``, ``relapse`` (1, or 0 if censored), ``arm``.
+
+    Study: as given by Gehan (1965), Biometrika 52, 203–233.
+    Source: ``gehan`` in the R package MASS, under GPL-2 or GPL-3.
+    """
+    return _load("leukemia")
+
+
+def channing() -> "pd.DataFrame":
+    """Residents of Channing House, a retirement centre in Palo Alto, 1964–1975.
+
+    Columns: ``entry`` and ``exit`` (age in months), ``died``, ``sex``. Of the source's 462
+    rows, the five whose exit is not after their entry are left out.
+
+    Study: Hyde (1980), in Biostatistics Casebook, Wiley, 31–46.
+    Source: ``channing`` in the R package boot, whose stated licence is "Unlimited".
+    """
+    return _load("channing")
+
+
+def mgus() -> "pd.DataFrame":
+    """Progression or death of 1,384 patients with monoclonal gammopathy.
+
+    Columns: ``months`` to the first event, ``cause`` ("progression", "death" or "censored"),
+    ``sex``.
+
+    Study: Kyle et al. (2002), New England Journal of Medicine 346, 564–569.
+    Source: ``mgus2`` in the R package survival, under LGPL-2 or later.
+    """
+    return _load("mgus")
+
+
+def intensive_care() -> "pd.DataFrame":
+    """Ventilation of 747 intensive-care patients: a row for each stay in a state.
+
+    Columns: ``patient``, ``day`` on which the stay ended, ``source`` ("breathing" unaided or
+    "ventilated"), ``target`` (those, "left unit" alive or dead, or "censored").
+
+    Study: SIR-3; Beyersmann et al. (2006), Infection Control and Hospital Epidemiology 27,
+    493–499. Source: ``sir.cont`` in the R package etm, under the MIT licence.
+    """
+    return _load("intensive_care")
+
+
+def valve_seats() -> "pd.DataFrame":
+    """Replacements of valve seats in 41 diesel engines.
+
+    Columns: ``engine``, ``days``, ``replaced`` (1, or 0 for the end of observation).
+
+    Study: Nelson's, as given by Meeker and Escobar (1998), Statistical Methods for Reliability
+    Data. Source: ``valveSeat`` in the R package survival, under LGPL-2 or later.
+    """
+    return _load("valve_seats")
+
+
+def fans() -> "pd.DataFrame":
+    """Service life of 70 diesel generator fans.
+
+    Columns: ``hours``, ``failed`` (1, or 0 if still running).
+
+    Study: Nelson's, as given by Meeker and Escobar (1998), Statistical Methods for Reliability
+    Data. Source: ``genfan`` in the R package survival, under LGPL-2 or later.
+    """
+    return _load("fans")
+
+
+def cosmesis() -> "pd.DataFrame":
+    """Months to cosmetic deterioration in 95 breast cancer patients, seen only at visits.
+
+    Columns: ``left``, ``right`` (missing if it was never seen), ``treatment``.
+
+    Study: Beadle et al. (1984), Cancer 54, 2911–2918.
+    Source: ``bcdeter`` in the R package KMsurv, under GPL-3 or later.
+    """
+    return _load("cosmesis")
+
+
+def _load(name: str) -> "pd.DataFrame":
+    from importlib.resources import files
+
+    import pandas as pd
+
+    with files(__name__).joinpath(f"{name}.csv").open("rb") as file:
+        return pd.read_csv(file)
