@@ -64,7 +64,7 @@ __all__ = [
 
 if not _TYPE_CHECKING:
 
-    def __getattr__(name):
+    def __getattr__(name: str) -> object:
         if name in ("datasets", "surpyval"):
             return _import_module(f"aalen.{name}")
         for home, names in _HOMES.items():
@@ -73,5 +73,5 @@ if not _TYPE_CHECKING:
                 return globals()[name]
         raise AttributeError(f"module 'aalen' has no attribute {name!r}")
 
-    def __dir__():
+    def __dir__() -> list[str]:
         return __all__

@@ -83,7 +83,7 @@ def _plain(value: Any) -> Any:
 def shown(value: object) -> str:
     """A user's value for a message: quoted if it is text, and never very long."""
     value = _plain(value)
-    text = repr(value) if isinstance(value, str) else printable(value)
+    text = repr(value) if isinstance(value, str | int) else printable(value)
     return text if len(text) <= 80 else text[:77] + "..."
 
 

@@ -142,8 +142,8 @@ def test_an_observed_start_has_binomial_error_and_a_given_one_has_none():
 
 def test_the_reset_clock_runs_from_arrival_even_through_a_split_stay():
     split = pd.concat([ILLNESS, ILLNESS[1:2].assign(time=2.5, target=None)], ignore_index=True)
-    for frame, given in [(ILLNESS, {"entry": "entry"}), (split, {"id": "id"})]:
-        study = MultiState(**STAYS, **given, clock="reset", data=frame)
+    for frame, columns in [(ILLNESS, {"entry": "entry"}), (split, {"id": "id"})]:
+        study = MultiState(**STAYS, **columns, clock="reset", data=frame)
         close(NelsonAalen().fit(study).curve(source="ill").Hf([2.9, 3]), [0, 1 / 2])
     with pytest.raises(DataError, match="clock='reset'"):
         AalenJohansen().fit(study)

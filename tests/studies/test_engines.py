@@ -225,7 +225,7 @@ def test_what_needs_the_rows_says_so(lazily):
         lambda: aalen.RelativeMortality("time", age="n", life_table=table, data=data),
         lambda: aalen.KaplanMeier().fit(**ENTRY, data=data).curve("a").bootstrap_cb(1),
     ):
-        with pytest.raises(DataError, match="needs? the rows"):
+        with pytest.raises(DataError, match=r"needs? the rows"):
             ask()
 
 

@@ -17,7 +17,7 @@ CONTINUES = -1
 class _Cells(NamedTuple):
     """Sums by group and time. A tally's columns are the outcomes, and last the entries."""
 
-    time: Floats
+    time: Array
     bounds: Ints
     tallies: list[Array]  # one for each limb of the weights
     width: float
@@ -50,7 +50,7 @@ def count(
     weights = None if weight is None else limbs(weight, 2 * len(time))
     on_grid = groups * (high - low + 1) <= max(len(time), 4096) and max(-low, high) < 2.0**52
     cells = None
-    if on_grid:
+    if on_grid and low % 1 == high % 1 == 0:
         cells = _on_grid(time, outcome, entry, weights, group, groups, slots, low, high, tolerance)
     if cells is None and plain and kinds == 1 and weight is None and group is None and low >= 0:
         table = count_packed(time, outcome, entry, tolerance) if high < 1e150 else None
@@ -131,18 +131,22 @@ def _by_sorting(
         if (time[tied] != time[tied - 1]).any():
             starts_run = np.diff(tied, prepend=-1) > 1
             time[tied] = time[np.maximum.accumulate(np.where(starts_run, tied - 1, 0))]
-        sizes = np.bincount(group, minlength=groups) * (len(time) // rows)
         # The narrowest type, because NumPy sorts 16-bit integers by radix.
-        narrow = group.astype(np.min_scalar_type(groups - 1)).take(order, mode="wrap")
+        narrow = np.tile(group.astype(np.min_scalar_type(groups - 1)), len(time) // rows).take(
+            order
+        )
+        sizes = np.bincount(group, minlength=groups) * (len(time) // rows)
         by_group = np.argsort(narrow, kind="stable")
         time, slot = time.take(by_group), slot.take(by_group)
         order = order.take(by_group) if weights else order
         np.not_equal(time[1:], time[:-1], out=first[1:])
         first[(np.cumsum(sizes) - sizes)[sizes > 0]] = True
-    cell = np.cumsum(first)
-    bounds = np.append(0, np.where(np.cumsum(sizes) > 0, cell[np.cumsum(sizes) - 1], 0))
-    cell -= 1
-    cell *= slots
+    repeats = np.flatnonzero(~first)
+    ends = np.append(0, np.cumsum(sizes))
+    bounds = ends - np.searchsorted(repeats, ends)
+    cell = np.arange(0, len(time) * slots, slots)
+    if len(repeats):
+        cell -= np.repeat(cell[: len(repeats) + 1], np.diff(repeats, prepend=0, append=len(time)))
     cell += slot
     ordered = [limb.take(order, mode="wrap") for limb in weights] if weights else [None]
     tallies = [np.bincount(cell, limb, bounds[-1] * slots).reshape(-1, slots) for limb in ordered]
@@ -152,7 +156,7 @@ def _by_sorting(
 def _assemble(cells: _Cells, kinds: int, slots: int) -> RiskTable:
     time, bounds, tallies, width = cells
     sizes = np.diff(bounds)
-    at_risk = np.zeros(len(time))
+    parts = []
     for tally in tallies:
         leaving = tally[:, 0] + tally[:, 1]
         for slot in range(2, slots):
@@ -161,7 +165,10 @@ def _assemble(cells: _Cells, kinds: int, slots: int) -> RiskTable:
             leaving -= tally[:, slots]
         still_to_leave = np.cumsum(leaving[::-1], out=leaving[::-1])[::-1]
         in_later_groups = still_to_leave.take(bounds[1:], mode="clip") * (bounds[1:] < len(time))
-        at_risk += still_to_leave - np.repeat(in_later_groups, sizes)
+        if len(sizes) > 1:
+            still_to_leave -= np.repeat(in_later_groups, sizes)
+        parts.append(still_to_leave)
+    at_risk = sum(parts[1:], start=parts[0])
     total = sum(tallies[1:], start=tallies[0])
     if kinds == 1:
         return RiskTable(time, (total[:, 1], total[:, 0], at_risk), bounds, width)

@@ -51,13 +51,13 @@ def sweep(
         if len(changes.moment) == 0:
             continue
         order = np.argsort(changes.moment)
-        moment, old, new, weight = (column[order] for column in changes)
+        moment, old, new, weight = Changes._make(column[order] for column in changes)
         last = np.append(moment[1:] != moment[:-1], True)
-        before = np.zeros(np.count_nonzero(last))
+        starts = np.flatnonzero(np.roll(last, 1))
+        before = np.zeros(len(starts))
         for limb, part in enumerate(parts):
-            after = level[limb] + np.cumsum(np.add.reduceat(
-                (part[new] - part[old]) * weight, np.flatnonzero(np.roll(last, 1))
-            ))  # fmt: skip
+            steps = np.add.reduceat((part[new] - part[old]) * weight, starts)
+            after = level[limb] + np.cumsum(steps)
             before += np.append(level[limb], after[:-1])
             level[limb] = after[-1]
         times.append(moment[last])
@@ -105,10 +105,12 @@ class _Walk:
         return Changes(*map(np.concatenate, zip(*found, strict=True)))
 
     def _birthday(self, people: Ints) -> Floats:
-        return (self.ages[self.age[people] + 1] - self.cohort.age[people]) * self.per_year
+        years: Floats = self.ages[self.age[people] + 1] - self.cohort.age[people]
+        return years * self.per_year
 
     def _new_year(self, people: Ints) -> Floats:
-        return (self.years[self.year[people] + 1] - self.cohort.year[people]) * self.per_year
+        years: Floats = self.years[self.year[people] + 1] - self.cohort.year[people]
+        return years * self.per_year
 
     def _snapped(self, moments: Floats) -> Floats:
         order = np.argsort(moments)  # searching in order is several times quicker

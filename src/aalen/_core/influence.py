@@ -52,7 +52,9 @@ class Influence:
         drift = np.append(0.0, np.cumsum(factors * self._drift))
         own = (factors * self._gain)[spells.last] * spells.event
         values = self._scale * (own - (drift[spells.last + 1] - drift[spells.first]))
-        return values if spells.cluster is None else np.bincount(spells.cluster, values, clusters)
+        if spells.cluster is None:
+            return np.asarray(values)
+        return np.bincount(spells.cluster, values, clusters).astype(float, copy=False)
 
     def variance(self) -> Floats:
         """The variance of H at every row, in O(n log n).

@@ -64,4 +64,4 @@ def poisson_limits(count: Floats, alpha: float) -> tuple[Floats, Floats]:
     from scipy.special import gammaincinv
 
     lower = np.where(count > 0, gammaincinv(np.maximum(count, 1e-300), alpha / 2), 0.0)
-    return lower, gammaincinv(count + 1, 1 - alpha / 2)
+    return lower, np.asarray(gammaincinv(count + 1, 1 - alpha / 2), dtype=float)

@@ -5,6 +5,8 @@ bit, and the sign bit is clear already (or is that of -0.0, and falls off), so a
 left by two bits has room below it for a tag: censoring, event or entry.
 """
 
+import os
+
 import numpy as np
 
 from aalen._core.arrays import Array, Bools, Floats
@@ -14,6 +16,8 @@ from aalen._core.ties import first_of_ties, tie_width
 
 _CENSORING, _EVENT, _ENTRY = range(3)
 _SCALE = 2.0**512
+#: From this many keys on, a second thread pays for the partition that it needs.
+THREADED = 1 << 22
 
 
 def count_packed(
@@ -28,7 +32,7 @@ def count_packed(
             _pack(entry, np.broadcast_to(np.uint64(_ENTRY), rows), keys[rows:])
     except FloatingPointError:
         return None
-    keys.sort()
+    _sort(keys)
     distinct, median = _distinct(keys)
     width = tie_width(median, tolerance)
 
@@ -42,19 +46,21 @@ def count_packed(
         block = _times(keys[start:stop])
         tag = keys[start:stop].astype(np.uint8) & 3
         first = first_of_ties(block, width)
-        tied = np.flatnonzero(~first)
+        tied = (~first).nonzero()[0]
         out = slice(written, written + len(block) - len(tied))
         row_of_tied = tied - np.arange(1, len(tied) + 1)
-        times[out] = block[first]
+        kept = first if len(tied) else slice(None)
+        times[out] = block[kept]
         for column, wanted in ((events, _EVENT), (censored, _CENSORING)):
             found = tag == wanted
-            column[out] = found[first]
-            np.add.at(column[out], row_of_tied, found[tied].astype(column.dtype))
+            column[out] = found[kept]
+            if len(tied):
+                np.add.at(column[out], row_of_tied, found[tied].astype(column.dtype))
         if entry is None:
             before = np.arange(present, present - len(block) - 1, -1, dtype=at_risk.dtype)
         else:
             before = np.cumsum(np.append(present, (tag & 2).view(np.int8) - 1))
-        at_risk[out], present = before[:-1][first], int(before[-1])
+        at_risk[out], present = before[:-1][kept], int(before[-1])
         start, written = stop, out.stop
     times = times[:written].copy() if written < len(keys) // 2 else times[:written]
     return RiskTable.single(times, events[:written], censored[:written], at_risk[:written], width)
@@ -68,6 +74,21 @@ def _pack(time: Array, tag: Array, keys: Array) -> None:
             np.multiply(time[rows], 1 / _SCALE, out=part.view(float), dtype=float)
             part <<= 2
             part |= tag[rows]
+
+
+def _sort(keys: Array) -> None:
+    """In place; a large array as two halves at once, since NumPy sorts without the GIL."""
+    if len(keys) < THREADED or (os.cpu_count() or 1) < 2:
+        keys.sort()
+        return
+    from concurrent.futures import ThreadPoolExecutor
+
+    middle = len(keys) // 2
+    keys.partition(middle)
+    with ThreadPoolExecutor(1) as helper:
+        lower = helper.submit(keys[:middle].sort)
+        keys[middle:].sort()
+        lower.result()
 
 
 def _times(keys: Array) -> Floats:
@@ -84,14 +105,18 @@ def _distinct(keys: Array) -> tuple[int, float]:
         found: Bools = (part[1:] ^ part[:-1]) > 3
         return found
 
-    blocks = range((len(keys) - 1) // BLOCK + 1)
-    ends = np.cumsum([np.count_nonzero(changes(block)) for block in blocks])
-    total = int(ends[-1]) + 1
-    middle = []
-    for rank in ((total - 1) // 2, total // 2):
-        block = int(np.searchsorted(ends, rank))
-        places = np.flatnonzero(changes(block)) + block * BLOCK + 1
-        middle.append(places[rank - ends[block] - 1] if rank else 0)
+    if len(keys) <= BLOCK:
+        places = np.concatenate([[0], changes(0).nonzero()[0] + 1])
+        total = len(places)
+        middle = [places[(total - 1) // 2], places[total // 2]]
+    else:
+        blocks = range((len(keys) - 1) // BLOCK + 1)
+        ends = np.cumsum([np.count_nonzero(changes(block)) for block in blocks])
+        total, middle = int(ends[-1]) + 1, []
+        for rank in ((total - 1) // 2, total // 2):
+            block = int(np.searchsorted(ends, rank))
+            places = np.flatnonzero(changes(block)) + block * BLOCK + 1
+            middle.append(places[rank - ends[block] - 1] if rank else 0)
     lower, upper = _times(keys[middle])
     return total, float(lower / 2 + upper / 2)
 

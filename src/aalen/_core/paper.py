@@ -116,7 +116,7 @@ def fit_line(
 
     def residuals(shift: Floats) -> Floats:
         fitted = np.minimum(line(shift), 1e100)
-        return (fitted[1:] - fitted[0] - hazard) * np.sqrt(precision)
+        return np.asarray((fitted[1:] - fitted[0] - hazard) * np.sqrt(precision))
 
     shift = least_squares(residuals, np.zeros(2)).x
     return location + shift[0] * spread, spread * exp(shift[1]), float(line(shift)[0])

@@ -5,7 +5,7 @@ from math import isqrt
 
 import numpy as np
 
-from aalen._core.arrays import Floats, Ints, ratio
+from aalen._core.arrays import Array, Floats, Ints, ratio
 from aalen._core.increments import greenwood_variance
 
 
@@ -28,7 +28,7 @@ def incidence(events: list[Floats], at_risk: Floats) -> Iterator[tuple[Floats, F
         yield np.minimum(np.cumsum(jump), 1.0), np.maximum(np.cumsum(terms), 0.0)
 
 
-def _lagged(values: Floats, first: float = 0.0) -> Floats:
+def _lagged(values: Array, first: float = 0.0) -> Floats:
     return np.concatenate([[first], values[:-1]])[: len(values)]
 
 

@@ -8,10 +8,10 @@ from aalen._core.arrays import Floats, ratio
 def rank_weights(weighting: str, events: Floats, at_risk: Floats, p: float, q: float) -> Floats:
     """The weight of each time, from the pooled events and Y."""
     if weighting == "peto":
-        return np.cumprod(1 - events / (at_risk + 1))
+        return np.cumprod(1 - events / (at_risk + 1), dtype=np.float64)
     if weighting == "fleming-harrington":
         survival = np.append(1.0, np.cumprod(1 - ratio(events, at_risk)))[:-1]
-        return survival**p * (1 - survival) ** q
+        return np.asarray(survival**p * (1 - survival) ** q)
     return at_risk ** {"logrank": 0.0, "gehan-wilcoxon": 1.0, "tarone-ware": 0.5}[weighting]
 
 

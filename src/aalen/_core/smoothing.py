@@ -70,7 +70,9 @@ def cross_validated(table: RiskTable, jumps: Floats, low: float, high: float) ->
     candidates = np.geomspace(min(max(span / 100, 4 * spacing), span / 4), span, 41)
     if len(time) > 8192:
         bins = ((time - low) / span * 8192).astype(np.int64)
-        mass, events, moment = (np.bincount(bins, v) for v in (jumps, events, jumps * (time - low)))
+        mass, events, moment = (
+            np.bincount(bins, v).astype(float) for v in (jumps, events, jumps * (time - low))
+        )
         filled = mass > 0
         time, jumps, events = low + moment[filled] / mass[filled], mass[filled], events[filled]
     edges = np.linspace(low, high, 1025)

@@ -54,6 +54,9 @@ class RunningSums:
 
     def at(self, rows: Ints) -> tuple[Floats, Floats]:
         """The sums through each of ``rows``; 0 for row -1."""
+        if 0 < self._bounds[-1] <= BLOCK:
+            sums = np.where(rows >= 0, self._block(0)[rows], 0)
+            return sums.real, sums.imag
         flat = rows.ravel()
         out = np.zeros(len(flat), dtype=complex)
         order = np.argsort(flat, kind="stable")
@@ -70,7 +73,7 @@ class RunningSums:
         stop = min(start + BLOCK, int(self._bounds[-1]))
         sums = np.empty(stop - start, dtype=complex)
         sums.real, sums.imag = self._terms(slice(start, stop))
-        low, high = np.searchsorted(self._bounds, [start, stop])
+        low, high = self._bounds.searchsorted([start, stop])
         fresh = (self._bounds[low:high] - start).tolist()
         if not fresh or fresh[0] > 0:
             sums[0] += self._carry[block]

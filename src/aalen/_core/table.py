@@ -72,6 +72,11 @@ class RiskTable:
         """The net fall in Y after each row of a single curve."""
         return -np.diff(self.at_risk, append=0.0)
 
+    @property
+    def end(self) -> float:
+        """The last time at which a single curve, which must have rows, has any exposure."""
+        return float(self.time[len(self.time) - 1 - (self.stored[2][::-1] > 0).argmax()])
+
     def rows(self, curve: int) -> slice:
         return slice(int(self.bounds[curve]), int(self.bounds[curve + 1]))
 
@@ -125,7 +130,7 @@ class RiskTable:
     def _first_above(self, times: Floats) -> Ints:
         if self.curves <= max(16, len(times)):
             found = [
-                rows.start + np.searchsorted(self.time[rows], times, side="right")
+                rows.start + self.time[rows].searchsorted(times, side="right")
                 for rows in map(self.rows, range(self.curves))
             ]
             return np.array(found, dtype=np.int64).reshape(self.curves, len(times))

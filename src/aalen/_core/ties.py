@@ -29,7 +29,7 @@ def first_of_ties(ordered: Floats, width: float) -> Bools:
     gap = ordered[1:] - ordered[:-1]
     first = np.ones(len(ordered), dtype=bool)
     np.greater_equal(gap, width or 5e-324, out=first[1:])
-    tied = np.flatnonzero(~first)
+    tied = (~first).nonzero()[0]
     near = tied[gap[tied - 1] > 0]
     if len(near) > 1:
         # Dense times would chain into one without end, so a run is cut at every width.

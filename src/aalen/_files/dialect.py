@@ -79,6 +79,8 @@ def find_delimiter(lines: list[str]) -> str:
     fits = {delimiter: _fit(lines, delimiter) for delimiter in NAMES}
     best = max(fits[delimiter][0] for delimiter in "\t;|,")
     likely = [d for d in "\t;|," if fits[d][0] >= max(0.7 * best, len(lines) / 5, 1)]
+    if any(fits[d][0] > fits[","][0] for d in likely):  # decimal commas are not in the header
+        likely = [d for d in likely if d != ","]
     marked = max(likely, key=lambda d: fits[d][::-1], default=None)
     aligned = max((SPACES, GAPS), key=lambda d: fits[d])
     rows, clean = fits[aligned]

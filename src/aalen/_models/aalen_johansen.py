@@ -185,7 +185,7 @@ class AalenJohansen(Estimator[ProbabilityCurve]):
             time = np.unique(stays.time)
             _, censored, present = align(stays, time)
             events = align(record.table.part(group * moves, moves), time)[0]
-            start, covariance = self._starting_point(states, present, events.any(axis=0))
+            start, covariance = self._starting_point(states, present, events.sum(axis=0) > 0)
             results.append(
                 occupation(start, covariance, sources, targets, events, present[sources])
             )

@@ -195,7 +195,7 @@ def compare_means(
         with np.errstate(divide="ignore", invalid="ignore"):
             for measure, one, other in (
                 ("difference", 1.0, 1.0),
-                ("ratio", *np.divide(1.0, [mean, base_mean])),
+                ("ratio", np.divide(1.0, mean), np.divide(1.0, base_mean)),
             ):
                 spread = one**2 * variance + other**2 * base_variance - 2 * one * other * shared
                 error = np.sqrt(max(spread, 0.0))

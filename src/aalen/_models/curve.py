@@ -300,7 +300,7 @@ class Curve:
         """From the first event or censoring to the end of follow-up."""
         if len(self._observed) == 0:
             return np.nan, np.nan
-        return float(self.x[0]), float(self._table.time[-1])
+        return float(self.x[0]), self._table.end
 
     @cached_property
     def _finite_jumps(self) -> tuple[Floats, Floats]:
@@ -332,7 +332,7 @@ class Curve:
         return self.cb(times, on)
 
     def _rows(self, times: Floats) -> Ints:
-        return self._table.last_rows(times)[0]
+        return self._table.last_rows(times).ravel()
 
     def _function(self, on: str | None) -> str:
         if on in ("sf", "ff") and on not in self._functions:
@@ -360,7 +360,7 @@ class Curve:
         if ended.any():  # the bounds there are those of the time before S fell to 0
             latest[ended] = np.isfinite(self._sums.at(seen)[0]).sum() - 1
         freedom = pick(self._table.stored[2][seen], latest) - 1
-        return -stdtrit(np.where(freedom > 0, freedom, np.nan), tail)
+        return -np.asarray(stdtrit(np.where(freedom > 0, freedom, np.nan), tail), dtype=float)
 
     def _limits(
         self, hazard: Floats, margin: Floats, ended: Bools, on: str, bound_type: str

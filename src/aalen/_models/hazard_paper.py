@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
     from aalen._models.survival_curve import SurvivalCurve
 
-_DEFAULT_BAND = {"method": "nair", "bound_type": "arcsine"}
+_DEFAULT_BAND: dict[str, Any] = {"method": "nair", "bound_type": "arcsine"}
 
 
 @dataclass(frozen=True)
@@ -123,7 +123,7 @@ def plot(
         rows, location, spread, before = _line(curve, paper)
         rows = rows[thinned(curve._table.time[rows], 300)]
         time = curve._table.time[rows]
-        limits = curve.band(time, on="Hf", alpha_ci=alpha, **_DEFAULT_BAND).T if band else None  # type: ignore[arg-type]
+        limits = curve.band(time, on="Hf", alpha_ci=alpha, **_DEFAULT_BAND).T if band else None
         grid = (np.geomspace if paper.log_time else np.linspace)(time[0], time[-1], 50)
         score = ((np.log(grid) if paper.log_time else grid) - location) / spread
         values = ", ".join(f"{k} {v:.4g}" for k, v in paper.parameters(location, spread).items())

@@ -18,6 +18,7 @@ from aalen._render.plot import Style, Trace
 from aalen._render.risk_table import draw_at_risk
 from aalen._render.text import label_text
 from aalen._studies.study import Study
+from aalen._studies.times import UNITS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -40,9 +41,10 @@ def time_label(study: Study) -> str:
     record = study._record
     name = "Time in state" if record.clock == "reset" else label_text(record.time_name or "Time")
     name = "Time" if name.casefold() in ("time", "t") else name
-    if record.unit is not None and name.casefold() == record.unit.casefold():
-        name = "Time"
-    return name if record.unit is None else f"{name} ({label_text(record.unit)})"
+    unit = record.unit
+    if name.casefold() in (*UNITS, (unit or "").casefold()):
+        name, unit = "Time", unit or name.casefold()
+    return name if unit is None else f"{name} ({label_text(unit)})"
 
 
 def kind_text(kind: Sequence[Any]) -> str:
@@ -69,8 +71,8 @@ def _grid(table: RiskTable) -> Floats:
     if len(table.time) == 0:
         return np.zeros(1)
     start = table.time[0] if table.stored[2][0] == 0 else min(0.0, table.time[0])
-    time = table.time[table.stored[0] > 0]
-    return np.concatenate([[start], time[thinned(time, 3000)], table.time[-1:]])
+    time = table.time[(table.stored[0] > 0) & (table.time <= table.end)]
+    return np.concatenate([[start], time[thinned(time, 3000)], [table.end]])
 
 
 def _censorings(table: RiskTable) -> Floats:
@@ -307,13 +309,15 @@ def plot_stacked(
     time = np.unique(np.concatenate([_grid(model._table.curve(place)) for place in places]))
     values = model._values_at(time, False, places)[0]
     layers = [(kind[0], kind_text(kind), v) for kind, v in zip(model._kinds, values, strict=True)]
+    left = {kind[0] for kind in model.data_._record.kinds}
+    layers.sort(key=lambda layer: layer[0] not in left)  # absorbing states on top
     ax = render.axes(ax)
     render.stack(ax, time, layers, style)
     if model.data_._record.group_name:
         group = label_text(model._labels(places[0])["group"])
         ax.set_title(group, loc="left", fontsize="medium", parse_math=False)
     backed = {"frameon": True, "framealpha": 0.9, "edgecolor": "none", "reverse": True}
-    backed |= {"loc": "upper left" if model._kind_names == ("cause",) else "lower left"}
+    backed |= {"loc": "upper left" if model._kind_names == ("cause",) else "upper right"}
     style = replace(style, legend_kwargs=backed)
     render.finish(
         ax, time_label(model.data_), model._quantity().capitalize(), model._kind_names[0], style

@@ -301,7 +301,7 @@ class Turnbull(HazardEstimator[TurnbullCurve]):
         survival = np.exp(-self._sums.at(rows)[0])
         if not limits:
             return (survival,)
-        curves, times = (np.broadcast_to(values, rows.shape) for values in (curves, times))
+        curves, times = np.broadcast_to(curves, rows.shape), np.broadcast_to(times, rows.shape)
         out = np.empty((3, *rows.shape))
         for curve in np.unique(curves):
             own = curves == curve

@@ -27,7 +27,7 @@ class Points(NamedTuple):
 def draw_paper(
     ax: "Axes", family: str, paper: Paper, curves: list[Points], xlabel: str, style: Style
 ) -> "Axes":
-    from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
+    from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
 
     palette = choose_colors([curve.key for curve in curves], style)
     for curve in curves:
@@ -38,7 +38,8 @@ def draw_paper(
         size = 3.5 if len(curve.time) < 100 else 2
         ax.plot(curve.time, curve.score, "o", color=color, markersize=size, markeredgewidth=0)
         if curve.band is not None:
-            ax.fill_between(curve.time, *curve.band, step="post", color=color, alpha=0.13, lw=0)
+            lower, upper = curve.band
+            ax.fill_between(curve.time, lower, upper, step="post", color=color, alpha=0.13, lw=0)
     scores = np.concatenate([curve.score for curve in curves])
     pad = 0.08 * (scores.max() - scores.min())
     low, high = 0.0 if paper.through_origin else scores.min() - pad, scores.max() + 3 * pad
@@ -46,9 +47,9 @@ def draw_paper(
         ax.set_xscale("log")
         start, stop = ax.get_xlim()
         if stop / start < 3:
-            ax.set_xticks(type(ax.yaxis.get_major_locator())().tick_values(start, stop)[1:-1])
+            ax.set_xticks(MaxNLocator(5).tick_values(start, stop)[1:-1])
         else:
-            ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if stop / start < 200 else (1,)))
+            ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if stop / start < 100 else (1,)))
         ax.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
         ax.xaxis.set_minor_formatter(NullFormatter())
     if paper.through_origin:

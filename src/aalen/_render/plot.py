@@ -110,7 +110,7 @@ def draw(ax: "Axes", traces: Sequence[Trace], style: Style) -> list[Any]:
     for trace in traces:
         repeat = keys.index(trace.key) // len(set(map(str, palette.values())))
         dash = trace.dash or (repeat if style.colors is None else 0)
-        look = {"color": palette[trace.key], "linewidth": 1.6, "zorder": 3}
+        look: dict[str, Any] = {"color": palette[trace.key], "linewidth": 1.6, "zorder": 3}
         look |= {"linestyle": DASHES[dash % len(DASHES)], "label": trace.label}
         look |= {"drawstyle": "steps-post" if trace.steps else "default"}
         look = _merged(look, style.line_kwargs, Line2D)
@@ -131,7 +131,7 @@ def draw(ax: "Axes", traces: Sequence[Trace], style: Style) -> list[Any]:
             )
             extra = {} if filled is None and trace.limits else style.ci_kwargs
             if filled or (filled is None and not trace.limits and style.ci_style == "fill"):
-                fill = {"color": color, "alpha": faint, "linewidth": 0}
+                fill: dict[str, Any] = {"color": color, "alpha": faint, "linewidth": 0}
                 fill |= {"step": "post" if trace.steps else None}
                 ax.fill_between(trace.time, *limits, **_merged(fill, extra, Collection))
             else:
@@ -140,7 +140,11 @@ def draw(ax: "Axes", traces: Sequence[Trace], style: Style) -> list[Any]:
                 for limit in limits:
                     ax.plot(trace.time, limit, **_merged(thin, extra, Line2D))
         if trace.marks is not None and len(trace.marks[0]):
-            tick = {"marker": "|", "s": 30 if len(trace.marks[0]) < 80 else 16, "zorder": 4}
+            tick: dict[str, Any] = {
+                "marker": "|",
+                "s": 30 if len(trace.marks[0]) < 80 else 16,
+                "zorder": 4,
+            }
             tick |= {"linewidth": 0.9 if len(trace.marks[0]) < 80 else 0.5}
             tick |= {} if "c" in (style.mark_censor_kwargs or {}) else {"color": color}
             ax.scatter(*trace.marks, **_merged(tick, style.mark_censor_kwargs, Collection))
@@ -172,7 +176,7 @@ def finish(ax: "Axes", xlabel: str, ylabel: str, title: str | None, style: Style
     if not style.legend or not ours:
         return
     handles = ours + [a for a in ax.get_legend_handles_labels()[0] if a not in ours]
-    options = {"frameon": False, "title": title, "alignment": "left", "loc": "best"}
+    options: dict[str, Any] = {"frameon": False, "title": title, "alignment": "left", "loc": "best"}
     options |= (
         {"ncols": 1 + (len(handles) - 1) // 10, "fontsize": "small"} if len(handles) > 6 else {}
     )
@@ -181,8 +185,9 @@ def finish(ax: "Axes", xlabel: str, ylabel: str, title: str | None, style: Style
         ax.legend(**({"handles": handles} | options))
         return
     # Matplotlib hides a label that starts with "_", so the words are set afterwards.
-    legend = ax.legend(handles, ["x"] * len(handles), **options)
-    for text, handle in zip(legend.get_texts(), handles, strict=True):
+    legend = ax.legend(handles, list(map(str, range(len(handles)))), **options)
+    for text in legend.get_texts():
+        handle = handles[int(text.get_text())]
         own = getattr(handle, "_aalen_label", None)
         text.set(text=handle.get_label() if own is None else own, parse_math=own is None)
     legend.get_title().set_parse_math(options["title"] != title)
@@ -195,8 +200,8 @@ def frame(ax: "Axes", traces: Sequence[Trace], probability: bool) -> None:
         values = trace.value[np.isfinite(trace.value)]
         top = values.max(initial=0.0)
         for limits in filter(None, (trace.limits, trace.band)):
-            upper = limits[1][~np.isnan(limits[1])].max(initial=0.0)
-            top = max(top, min(upper, 1.6 * values.max(initial=0.0)))
+            drawn = ~np.isnan(limits[1]) & (trace.time < trace.time[-1])
+            top = max(top, min(limits[1].max(where=drawn, initial=0), 2 * values.max(initial=0)))
         views.append((trace.time[0], trace.time[-1], top))
     ax._aalen_views = views  # type: ignore[attr-defined]
     starts, stops, tops = np.array(views).T

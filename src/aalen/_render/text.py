@@ -43,7 +43,7 @@ def number(value: float, missing: str = "-") -> str:
     if not math.isfinite(value):
         return missing if math.isnan(value) else str(value)
     if value == 0 or 0.01 <= abs(value) < 1e6:
-        return f"{value:.4f}" if abs(value) < 100 else f"{value:.2f}"
+        return f"{value:.4f}"
     return f"{value:#.3g}"
 
 

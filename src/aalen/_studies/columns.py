@@ -53,8 +53,8 @@ def is_pandas(value: object, kind: str) -> bool:
 def load(role: str, spec: Any, data: Any) -> Column:
     """The column that an argument gives or names."""
     if not isinstance(spec, str):
-        name = getattr(spec, "name", None) or None
-        return replace(convert(role, spec), name=name if isinstance(name, str) else None)
+        column, name = convert(role, spec), getattr(spec, "name", None)
+        return replace(column, name=name) if isinstance(name, str) and name else column
     if data is None:
         raise DataError(f"{option(role, spec)} names a column, so pass its frame as data=.")
     name = find_column(spec, column_names(data))
@@ -199,7 +199,8 @@ def factor(column: Column) -> Column:
     if levels is not None:
         if column.ordered or isinstance(levels, np.ndarray):
             return column
-        order = sorted(range(len(levels)), key=lambda code: sort_key(levels[code]))
+        keys = list(map(sort_key, levels))
+        order = sorted(range(len(levels)), key=keys.__getitem__)
         codes = np.append(np.argsort(order), -1).astype(np.int64)[values]
         return replace(column, values=codes, levels=[levels[code] for code in order])
     if values.dtype.kind == "i" and len(values):

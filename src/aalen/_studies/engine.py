@@ -247,7 +247,7 @@ def _as_rows(
     if "link" in cells:
         subject = factor(replace(cells["subject"], role="id", name=names["id"]))
         cells["id"] = subject
-        previous = {
+        previous: dict[str, Column] = {
             role: replace(cells[f"previous_{role}"], role=role, name=names[role])
             for role in ("source", "target")
             if role in names

@@ -127,7 +127,7 @@ def _count(cases: Floats, population: float) -> RiskTable:
     time = np.unique(cases[:3][np.isfinite(cases[:3])])
 
     def at(moments: Floats) -> Floats:
-        return np.bincount(np.searchsorted(time, moments), weight, len(time) + 1)[:-1] + 0.0
+        return np.bincount(np.searchsorted(time, moments), weight, len(time) + 1)[:-1].astype(float)
 
     infections, change = at(onset), at(start) - at(end)
     susceptible = population - (np.cumsum(infections) - infections)

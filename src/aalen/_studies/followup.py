@@ -176,7 +176,7 @@ class FollowUp:
 
     def _leave_out_empty(self, events: Bools, repeats: bool) -> None:
         rows = self.rows
-        empty = self.entry == self.time
+        empty = np.asarray(self.entry == self.time)
         if repeats and self.history is not None:
             empty &= self.history.link != JOINS
         empty = rows.live(empty)
@@ -249,7 +249,7 @@ class FollowUp:
     def record(self, study: str, table: RiskTable, **more: Any) -> Record:
         rows, codes, size = self.rows, self.group_codes, len(self.group_labels)
         each = None if self.counts is None else rows.kept(self.counts)
-        if self.in_engine and self.history is not None:
+        if rows.stands_for is not None and self.history is not None:
             each = rows.kept(self.history.opens * rows.stands_for)
         elif self.subject is not None:
             pairs = rows.kept(self.subject.values) * np.int64(size) + (

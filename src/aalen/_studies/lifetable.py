@@ -96,7 +96,7 @@ class LifeTable:
         *,
         male: str | PathLike[str] | None = None,
         female: str | PathLike[str] | None = None,
-        codes: tuple[object, object] = ("male", "female"),
+        codes: tuple[Any, Any] = ("male", "female"),
     ) -> "LifeTable":
         """Read Human Mortality Database period life tables, single-year or abridged.
 
@@ -113,7 +113,7 @@ class LifeTable:
             read(path, columns=["Year", "Age", "mx"], text=["Year", "Age"])
             .set_axis(["year", "age", "rate"], axis=1)
             .assign(sex=code)
-            for path, code in zip((male, female), codes, strict=True)  # type: ignore[arg-type]
+            for path, code in zip((male, female), codes, strict=True)
             if path is not None
         ]
         if not frames:

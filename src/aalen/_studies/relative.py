@@ -109,7 +109,7 @@ class RelativeMortality(Study):
         curves = [
             _with_exposure(
                 deaths.curve(place),
-                Cohort(*(column[people] for column in cohort)),
+                Cohort._make(column[people] for column in cohort),
                 life_table,
                 per_year,
                 stays.entry is None,

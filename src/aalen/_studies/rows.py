@@ -64,7 +64,7 @@ class Rows:
         """How many of the user's rows are marked."""
         if self.stands_for is None:
             return self.size if mask is None else int(np.count_nonzero(mask))
-        return round(self.stands_for.sum(where=True if mask is None else mask))
+        return round(float(self.stands_for.sum(where=True if mask is None else mask)))
 
     def live(self, mask: Bools) -> Bools:
         """The marked rows that are not left out already."""

@@ -93,7 +93,11 @@ def read_times(rows: Rows, roles: list[str], timing: Timing) -> Times:
     if origin is not None and "origin" in rows:
         rows.missing(rows["origin"], origin != origin)
     unit = timing.unit
-    kinds = {array.dtype.kind for array in values.values() if (array == array).any()}
+    kinds = {
+        array.dtype.kind
+        for array in values.values()
+        if array[0] == array[0] or (array == array).any()
+    }
     if kinds & {"m", "M"}:
         unit = unit or "days"
         check_choice("unit", unit, tuple(UNITS))

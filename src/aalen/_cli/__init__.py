@@ -1,0 +1,38 @@
+"""The command line: thin commands over the library."""
+
+import os
+import sys
+from collections.abc import Sequence
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command, and return the exit status: 0, or 2 for bad input."""
+    try:
+        from cyclopts import CycloptsError
+
+        from aalen._cli.commands import app
+        from aalen._errors import DataError, command_line, printable
+
+        tokens = list(sys.argv[1:] if arguments is None else arguments)
+        for stream in (sys.stdout, sys.stderr):
+            if hasattr(stream, "reconfigure"):  # a label must not crash a narrow encoding
+                stream.reconfigure(errors="backslashreplace")
+        try:
+            with command_line(tokens):
+                command, bound, _ = app.parse_args(tokens, exit_on_error=False, print_error=False)
+                command(*bound.args, **bound.kwargs)
+            sys.stdout.flush()
+        except CycloptsError as error:
+            message = " ".join(str(error).split())
+            print(f"error: {printable(message)} See --help.", file=sys.stderr)
+            return 2
+        except DataError as error:
+            print(f"error: {printable(error)}", file=sys.stderr)
+            return 2
+    except KeyboardInterrupt:
+        return 130
+    except BrokenPipeError:
+        # Python would otherwise complain when it flushes standard output on its way out.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    return 0

@@ -1,0 +1,353 @@
+"""The commands. Each names its study's columns, and leaves the rest to ``Job``."""
+
+from typing import Annotated, Literal
+
+from cyclopts import App, Parameter
+
+from aalen._cli.job import Job
+from aalen._cli.options import (
+    OUTPUT,
+    CensorCode,
+    Counts,
+    Cutoff,
+    Entry,
+    Reading,
+    Resolution,
+    Results,
+    Shared,
+    Source,
+    Status,
+    Time,
+    Weights,
+    column,
+    method,
+)
+from aalen._version import __version__
+
+app = App(
+    name="aalen",
+    version=__version__,
+    help_format="markdown",
+    default_parameter=Parameter(negative=()),
+    help="""Nonparametric event-history analysis, built on the Nelson-Aalen estimator.
+
+    ```
+    aalen columns trial.csv
+    aalen fit trial.csv --time weeks --status relapse --group arm
+    aalen fit --help
+    ```
+    """,
+)
+
+Survival = Annotated[
+    Literal["nelson-aalen", "kaplan-meier", "fleming-harrington"], method("What to estimate.")
+]
+Several = Annotated[
+    Literal["nelson-aalen", "aalen-johansen"], method("Cumulative hazards, or probabilities.")
+]
+Stacked = Annotated[bool, Parameter(help="Stack the probabilities in --plot.", group=OUTPUT)]
+Cluster = Annotated[str | None, column("The subject or cluster, for the robust variance.")]
+LastContact = Annotated[str | None, column("The censoring time of rows whose --time is blank.")]
+MinTime = Annotated[float | None, method("Keep only the rows with at least this time.")]
+
+
+@app.command(sort_key=1)
+def fit(
+    file: Source,
+    /,
+    *,
+    time: Time,
+    outcome: Status | None = None,
+    entry: Entry = None,
+    counts: Counts = None,
+    weights: Weights = None,
+    id: Cluster = None,
+    strata: Annotated[
+        list[str] | None, column("Compare groups within these. May be repeated.")
+    ] = None,
+    last_contact: LastContact = None,
+    cutoff: Cutoff = None,
+    min_time: MinTime = None,
+    resolution: Resolution = None,
+    estimator: Survival = "nelson-aalen",
+    shared: Shared | None = None,
+) -> None:
+    """Time to one event: the cumulative hazard, or survival.
+
+    Try:
+
+    ```
+    aalen fit trial.csv --time weeks --status relapse --group arm --plot curve.png
+    aalen fit adtte.xpt --time AVAL --censored CNSR --estimator kaplan-meier --at 30,90
+    aalen fit patients.xlsx --origin start --time end --unit years --report report.html
+    ```
+    """
+    columns = {"time": time, "entry": entry, "counts": counts, "weights": weights, "id": id}
+    Job(file, shared, outcome).run(
+        "SurvivalData",
+        estimator,
+        columns | {"strata": strata, "last_contact": last_contact},
+        {"cutoff": cutoff, "min_time": min_time, "resolution": resolution},
+    )
+
+
+@app.command(sort_key=2)
+def competing(
+    file: Source,
+    /,
+    *,
+    time: Time,
+    cause: Annotated[str, column("How follow-up ended. 0 is censoring, unless --censor-code.")],
+    censor_code: CensorCode = None,
+    entry: Entry = None,
+    counts: Counts = None,
+    weights: Weights = None,
+    id: Cluster = None,
+    last_contact: LastContact = None,
+    cutoff: Cutoff = None,
+    min_time: MinTime = None,
+    resolution: Resolution = None,
+    estimator: Several = "nelson-aalen",
+    stacked: Stacked = False,
+    shared: Shared | None = None,
+) -> None:
+    """Competing risks: cause-specific hazards, or cumulative incidence.
+
+    Try:
+
+    ```
+    aalen competing mgus.csv --time months --cause cause --estimator aalen-johansen
+    ```
+    """
+    columns = {"time": time, "cause": cause, "entry": entry, "counts": counts, "weights": weights}
+    Job(file, shared, stacked=stacked).run(
+        "CompetingRisks",
+        estimator,
+        columns | {"id": id, "last_contact": last_contact},
+        {
+            "censor_code": censor_code,
+            "cutoff": cutoff,
+            "min_time": min_time,
+            "resolution": resolution,
+        },
+    )
+
+
+@app.command(sort_key=3)
+def multistate(
+    file: Source,
+    /,
+    *,
+    time: Time,
+    source: Annotated[str, column("The state during the stay.")],
+    target: Annotated[str, column("The state moved to; blank, or the same, for censoring.")],
+    id: Annotated[str | None, column("The subject, whose history is then checked.")] = None,
+    entry: Entry = None,
+    censor_code: CensorCode = None,
+    counts: Counts = None,
+    weights: Weights = None,
+    resolution: Resolution = None,
+    clock: Annotated[Literal["forward", "reset"], method("reset: time in the state.")] = "forward",
+    estimator: Several = "nelson-aalen",
+    initial: Annotated[str | None, method("The state that probabilities start from.")] = None,
+    stacked: Stacked = False,
+    shared: Shared | None = None,
+) -> None:
+    """Moves between states: transition intensities, or state probabilities.
+
+    Try:
+
+    ```
+    aalen multistate stays.csv --id id --time day --source from --target to
+    ```
+    """
+    columns = {"time": time, "source": source, "target": target, "id": id, "entry": entry}
+    Job(file, shared, stacked=stacked).run(
+        "MultiState",
+        estimator,
+        columns | {"counts": counts, "weights": weights},
+        {"censor_code": censor_code, "clock": clock, "resolution": resolution},
+        {"initial": initial},
+    )
+
+
+@app.command(sort_key=4)
+def recurrent(
+    file: Source,
+    /,
+    *,
+    time: Annotated[str, column("The time of the event, or the end of the row.")],
+    id: Annotated[str, column("The unit or subject.")],
+    outcome: Status | None = None,
+    entry: Entry = None,
+    weights: Weights = None,
+    resolution: Resolution = None,
+    shared: Shared | None = None,
+) -> None:
+    """Recurrent events: the mean cumulative count, by default with the robust variance.
+
+    Try:
+
+    ```
+    aalen recurrent valve_seats.csv --id engine --time days --status replaced
+    ```
+    """
+    columns = {"time": time, "id": id, "entry": entry, "weights": weights}
+    Job(file, shared, outcome).run(
+        "RecurrentEvents", "nelson-aalen", columns, {"resolution": resolution}
+    )
+
+
+@app.command(sort_key=5)
+def relative(
+    file: Source,
+    /,
+    *,
+    time: Annotated[str, column("When follow-up ended, in --unit (by default years).")],
+    age: Annotated[str, column("Age at time 0: a column, or one number.")],
+    outcome: Status | None = None,
+    sex: Annotated[str | None, column("Sex, in the life table's codes.")] = None,
+    year: Annotated[
+        str | None, column("The year or date at time 0: a column, or one year.")
+    ] = None,
+    entry: Entry = None,
+    counts: Counts = None,
+    cutoff: Cutoff = None,
+    age_unit: Annotated[Literal["years", "months", "days"], column("The unit of --age.")] = "years",
+    life_table: Annotated[str | None, method("A file of age, rate, and any sex and year.")] = None,
+    hmd_male: Annotated[str | None, method("A Human Mortality Database file for males.")] = None,
+    hmd_female: Annotated[str | None, method("One for females.")] = None,
+    sex_codes: Annotated[
+        str, method("The cohort's codes for those two, such as 1,2.")
+    ] = "male,female",
+    shared: Shared | None = None,
+) -> None:
+    """Mortality relative to a life table, with the standardised mortality ratio.
+
+    Try:
+
+    ```
+    aalen relative cohort.csv --time days --unit days --status dead --age age --sex sex \\
+        --year diagnosed --hmd-male mltper_1x1.txt --hmd-female fltper_1x1.txt --sex-codes 1,2
+    ```
+    """
+    from aalen._cli.life_tables import CohortJob
+
+    job = CohortJob(file, shared, outcome, also_read=(life_table, hmd_male, hmd_female))
+    job.prepare(life_table, hmd_male, hmd_female, sex_codes, age_unit)
+    columns = {"time": time, "age": age, "sex": sex, "year": year, "entry": entry, "counts": counts}
+    job.run("RelativeMortality", "nelson-aalen", columns, {"cutoff": cutoff})
+
+
+@app.command(sort_key=6)
+def epidemic(
+    file: Source,
+    /,
+    *,
+    infected: Annotated[str, column("When each case was infected.")],
+    removed: Annotated[str, column("When it stopped being infectious.")],
+    population: Annotated[str, column("The community's size: one number, or a column.")],
+    infectious: Annotated[str | None, column("When it became infectious, if later.")] = None,
+    counts: Counts = None,
+    shared: Shared | None = None,
+) -> None:
+    """An outbreak: the cumulative infection rate.
+
+    Try:
+
+    ```
+    aalen epidemic cases.csv --infected onset --removed isolated --population 120
+    ```
+    """
+    columns = {"infected": infected, "removed": removed, "infectious": infectious}
+    columns |= {"population": population, "counts": counts}
+    Job(file, shared).run("Epidemic", "nelson-aalen", columns, {})
+
+
+@app.command(sort_key=7)
+def counts(
+    file: Source,
+    /,
+    *,
+    time: Annotated[str, column("The times.")],
+    events: Annotated[str, column("The events at each time.")],
+    at_risk: Annotated[str, column("The exposure Y just before each time.")],
+    estimator: Survival = "nelson-aalen",
+    shared: Shared | None = None,
+) -> None:
+    """Events and exposure that are counted already, as in a life table.
+
+    Try:
+
+    ```
+    aalen counts table.csv --time year --events deaths --at-risk exposed
+    ```
+    """
+    columns = {"time": time, "events": events, "at_risk": at_risk}
+    Job(file, shared).run("CountingProcess", estimator, columns, {})
+
+
+@app.command(sort_key=8)
+def interval(
+    file: Source,
+    /,
+    *,
+    left: Annotated[str, column("The last time before the event; blank or * if unknown.")],
+    right: Annotated[str, column("The first time after it; blank or * if it never came.")],
+    entry: Annotated[str | None, column("Left truncation.")] = None,
+    truncated_above: Annotated[str | None, column("Right truncation.")] = None,
+    counts: Counts = None,
+    estimator: Annotated[
+        Literal["kaplan-meier", "nelson-aalen", "fleming-harrington"],
+        method("kaplan-meier is the maximum-likelihood estimate; the others sum its counts."),
+    ] = "kaplan-meier",
+    bootstrap: Annotated[int, method("The number of bootstrap samples.")] = 200,
+    random_state: Annotated[int, method("Their seed.")] = 0,
+    max_iterations: Annotated[int, method("The most rounds to try.")] = 200,
+    shared: Shared | None = None,
+) -> None:
+    """Interval-censored and truncated times: Turnbull's estimate.
+
+    Try:
+
+    ```
+    aalen interval inspections.csv --left start --right end --counts cracked
+    ```
+    """
+    columns = {"left": left, "right": right, "entry": entry, "truncated_above": truncated_above}
+    options = {"estimator": estimator, "B": bootstrap, "random_state": random_state}
+    Job(file, shared).run(
+        "IntervalData",
+        "turnbull",
+        columns | {"counts": counts},
+        {},
+        options | {"max_iterations": max_iterations},
+    )
+
+
+@app.command(sort_key=9)
+def merge(
+    *files: Annotated[str, Parameter(help="Fits written by --save. One alone is just shown.")],
+    keep_sites: Annotated[bool, method("Keep the sites as groups, named for their files.")] = False,
+    sites: Annotated[str | None, method("The same with these names, such as Oslo,Bergen.")] = None,
+    results: Results | None = None,
+) -> None:
+    """Pool saved fits, exactly as if their rows had been pooled.
+
+    Try:
+
+    ```
+    aalen merge oslo.json bergen.json --keep-sites --plot pooled.png
+    ```
+    """
+    from aalen._cli.results import merge_files
+
+    merge_files(list(files), keep_sites, sites, results or Results())
+
+
+@app.command(sort_key=0)
+def columns(file: Source, /, *, reading: Reading | None = None) -> None:
+    """List a file's columns with their types and a few values, and suggest a command."""
+    from aalen._cli.survey import survey
+
+    survey(file, reading or Reading())

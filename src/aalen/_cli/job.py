@@ -1,0 +1,169 @@
+"""From a file and flags to a fitted model."""
+
+import inspect
+import os
+import sys
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import asdict
+from importlib import import_module
+from typing import Any
+
+from aalen._cli.options import Method, Reading, Results, Selection, Shared, Status
+from aalen._errors import DataError, option, printable, shown
+
+_LABELS = {"group", "strata", "id", "cause", "source", "target", "sex"}
+#: Arguments that may be one value for all rows in place of a column.
+_VALUES = {"origin", "age", "year", "population"}
+_STREAMED = {"SurvivalData", "CompetingRisks", "MultiState", "RecurrentEvents"}
+
+
+@contextmanager
+def reporting_warnings() -> Iterator[list[str]]:
+    """Print each warning once, on standard error, and keep a list of them."""
+    seen: list[str] = []
+
+    def show(message: Any, *_: Any, **__: Any) -> None:
+        text = str(message)
+        if text.startswith("Glyph "):
+            text = "the plot's font lacks some characters of the labels."
+        if text not in seen:
+            seen.append(text)
+            print(f"warning: {printable(text)}", file=sys.stderr)
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        for category in (UserWarning, RuntimeWarning):
+            warnings.simplefilter("always", category)
+        warnings.showwarning = show
+        yield seen
+
+
+@contextmanager
+def opened(
+    file: str, reading: Reading, columns: list[str] | None, text: list[str], stream: bool = True
+) -> Iterator[tuple[Any, list[str]]]:
+    """A file as a frame or, if it is large or many, as a relation; and notes on its reading."""
+    from aalen._files.options import IfPresent
+    from aalen._files.read import read
+    from aalen._files.scan import is_large, scan
+
+    options: dict[str, Any] = asdict(reading) | {"columns": columns, "text": text}
+    if columns is not None:
+        options["columns"] = [*columns, IfPresent(_STACKING)]
+    if is_large(file) and (stream or not os.path.isfile(file)) and options["sheet"] is None:
+        del options["sheet"]
+        with scan(file, **options, progress=sys.stderr.isatty()) as found:
+            yield found
+    else:
+        frame = read(file, **options)
+        yield frame, list(frame.attrs.get("notes", []))
+
+
+class Job:
+    """One command's work."""
+
+    def __init__(
+        self,
+        file: str,
+        shared: Shared | None,
+        outcome: Status | None = None,
+        stacked: bool = False,
+        also_read: Sequence[str | None] = (),
+    ) -> None:
+        shared = shared or Shared()
+        self.file, self.outcome, self.stacked = file, outcome, stacked
+        self.inputs = [file, *also_read]
+        self.selection, self.reading = shared.selection or Selection(), shared.reading or Reading()
+        self.method, self.results = shared.method or Method(), shared.results or Results()
+
+    def run(
+        self,
+        study: str,
+        estimator: str,
+        columns: Mapping[str, Any],
+        settings: Mapping[str, Any],
+        options: Mapping[str, Any] | None = None,
+    ) -> None:
+        """``columns`` and ``settings`` go to the study, and ``options`` to the estimator."""
+        from aalen._cli.results import Delivery
+        from aalen._files.where import where_equals
+
+        delivery = Delivery(self.results, self.inputs, self.stacked)
+        chosen = asdict(self.selection) | (asdict(self.outcome) if self.outcome else {})
+        filters = [_condition(text) for text in chosen.pop("where") or []]
+        named = {role: chosen.pop(role, None) for role in ("group", "origin", "status", "censored")}
+        named = {role: name for role, name in {**columns, **named}.items() if name is not None}
+        values = {r: v for r in named.keys() & _VALUES if (v := _value(named[r])) is not None}
+        named = {role: name for role, name in named.items() if role not in values}
+        given = {k: v for k, v in {**chosen, **settings, **values}.items() if v is not None}
+        robust = "weights" in named or study == "RecurrentEvents"
+        model = self._estimator(estimator, options or {}, robust)
+
+        listed = {r: names if isinstance(names, list) else [names] for r, names in named.items()}
+        text = [name for role in listed.keys() & _LABELS for name in listed[role]]
+        text += [name for name, _ in filters if all(name not in names for names in listed.values())]
+        needed = [name for names in listed.values() for name in names] + [n for n, _ in filters]
+        stream = study in _STREAMED and model.var_type != "robust"
+        stream &= study != "RecurrentEvents" or "entry" in named
+        with reporting_warnings() as seen:
+            with opened(self.file, self.reading, needed, text, stream) as (data, notes):
+                for name, value in filters:
+                    data = where_equals(data, name, value)
+                    notes.append(f"Only the rows with {name} = {shown(value)} are used.")
+                _refuse_stacked_endpoints(data, listed.get("group", []))
+                arguments = {
+                    r: n[0] if isinstance(n, list) and len(n) == 1 else n for r, n in named.items()
+                }
+                arguments |= given | {"date_order": self.reading.date_order}
+                made = self.make_study(getattr(import_module("aalen"), study), data, arguments)
+            delivery.deliver(model.fit(made), notes, seen)
+
+    def make_study(self, kind: Any, data: Any, arguments: dict[str, Any]) -> Any:
+        return kind(data=data, **arguments)
+
+    def _estimator(self, name: str, options: Mapping[str, Any], robust: bool) -> Any:
+        kind = getattr(import_module("aalen"), name.title().replace("-", ""))
+        given = {k: v for k, v in {**asdict(self.method), **options}.items() if v is not None}
+        if robust and name in ("nelson-aalen", "kaplan-meier"):
+            given.setdefault("var_type", "robust")
+        for unknown in given.keys() - inspect.signature(kind).parameters.keys():
+            raise DataError(f"{option(unknown)} does not apply to the {name} estimator.")
+        return kind(**given)
+
+
+#: CDISC's name for the column that tells stacked endpoints apart.
+_STACKING = "PARAMCD"
+
+
+def _refuse_stacked_endpoints(data: Any, groups: list[str]) -> None:
+    import narwhals.stable.v2 as nw
+
+    names = [name for name in data.columns if str(name).strip().upper() == _STACKING]
+    if names and _STACKING not in [group.strip().upper() for group in groups]:
+        found = nw.from_native(data).lazy().select(names[0]).drop_nulls().unique().head(9)
+        endpoints = sorted(map(str, found.collect(backend="pandas")[names[0]].to_list()))
+        if len(endpoints) > 1:
+            raise DataError(
+                f"the file stacks several endpoints under {names[0]}: {', '.join(endpoints)}. "
+                f"Choose one, as with {option('where', f'{names[0]}={endpoints[0]}')}, or draw "
+                f"them apart with {option('group', names[0])}."
+            )
+
+
+def _condition(text: str) -> tuple[str, str]:
+    name, equals, value = text.partition("=")
+    if not equals or not name.strip() or name.endswith(("<", ">", "!")):
+        raise DataError(f"{option('where', text)} is not of the form COLUMN=VALUE.")
+    return name, value.removeprefix("=")
+
+
+def _value(text: str) -> float | str | None:
+    """A number or a date, if that is what a flag holds in place of a column's name."""
+    from aalen._files.values import looks_like_dates
+
+    try:
+        return float(text)
+    except ValueError:
+        return text if looks_like_dates([text]) else None

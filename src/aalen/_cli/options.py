@@ -1,0 +1,204 @@
+"""The flags that several commands share. Each is the library's argument of the same name."""
+
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal, TypeAlias
+
+from cyclopts import Group, Parameter
+
+COLUMNS, ROWS, FILE, METHOD, OUTPUT, CURVES = (
+    Group(name, sort_key=place)
+    for place, name in enumerate(
+        ["Columns", "Rows and times", "Reading the file", "Method", "Output", "Bands and rates"], 1
+    )
+)
+
+Source: TypeAlias = Annotated[
+    str,
+    Parameter(
+        help="CSV, Parquet, Excel, Stata, SPSS, SAS or JSON Lines; - for standard input. "
+        "A folder or a quoted glob of CSV or Parquet files is streamed.",
+        allow_leading_hyphen=True,
+    ),
+]
+Format: TypeAlias = Literal["text", "csv", "json"]
+Family: TypeAlias = Literal[
+    "exponential", "weibull", "lognormal", "normal", "log-logistic", "extreme-value"
+]
+Weighting: TypeAlias = Literal[
+    "logrank", "gehan-wilcoxon", "tarone-ware", "peto", "fleming-harrington"
+]
+
+
+def column(text: str) -> Any:
+    return Parameter(help=text, group=COLUMNS)
+
+
+def method(text: str) -> Any:
+    return Parameter(help=text, group=METHOD)
+
+
+Time: TypeAlias = Annotated[str, column("When follow-up ended: numbers, dates, or text like 32+.")]
+Entry: TypeAlias = Annotated[str | None, column("When the row came under observation.")]
+Counts: TypeAlias = Annotated[str | None, column("How many times each row is repeated.")]
+Weights: TypeAlias = Annotated[str | None, column("Sampling weights; the variance is then robust.")]
+Cutoff: TypeAlias = Annotated[
+    str | None, Parameter(help="Censor blank and later end dates at this date.", group=ROWS)
+]
+Resolution: TypeAlias = Annotated[
+    float | None, Parameter(help="Round times up to multiples of this.", group=ROWS)
+]
+CensorCode: TypeAlias = Annotated[
+    list[str] | None, column("The value that means censoring. May be repeated.")
+]
+
+
+@Parameter(name="*", group=COLUMNS)
+@dataclass(kw_only=True)
+class Status:
+    """
+    Args:
+        status: 1, or a word such as dead, for an event. Without it every row is an event.
+        event: The value of --status that means an event. May be repeated.
+        censored: In place of --status: 0 for an event, positive for censoring (CNSR).
+    """
+
+    status: str | None = None
+    event: list[str] | None = None
+    censored: str | None = None
+
+
+@Parameter(name="*", group=ROWS)
+@dataclass(kw_only=True)
+class Selection:
+    """
+    Args:
+        group: A curve for each value of this column. May be repeated.
+        where: Keep only the rows with COLUMN=VALUE. May be repeated.
+        origin: Time 0: a column of start dates, or one date.
+        unit: What dates become: days, weeks, months or years. For numbers, only a label.
+        tolerance: Times closer than this times the median are one time; 0 for never.
+        missing: What to do with a row that lacks a value.
+        invalid: What to do with an impossible row.
+    """
+
+    group: Annotated[list[str] | None, Parameter(group=COLUMNS)] = None
+    where: list[str] | None = None
+    origin: str | None = None
+    unit: str | None = None
+    tolerance: float | None = None
+    missing: Literal["drop", "raise"] = "drop"
+    invalid: Literal["raise", "drop"] = "raise"
+
+
+@Parameter(name="*", group=FILE)
+@dataclass(kw_only=True)
+class Reading:
+    """
+    Args:
+        sheet: A workbook's sheet, by name or by number from 1.
+        date_order: The order of day, month and year, where the dates leave it open.
+        delimiter: The character between columns.
+        decimal: The decimal mark.
+        encoding: The text encoding.
+        header_line: The line that holds the column names.
+    """
+
+    sheet: str | None = None
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    header_line: int | None = None
+
+
+@Parameter(name="*", group=METHOD)
+@dataclass(kw_only=True)
+class Method:
+    """
+    Args:
+        conf_type: The scale of the intervals: log, linear, log-log, logit, arcsine or sqrt.
+        conf_level: Their level.
+        var_type: The variance.
+        tie_break: How Nelson-Aalen counts tied events.
+    """
+
+    conf_type: str | None = None
+    conf_level: float = 0.95
+    var_type: Literal["aalen", "greenwood", "borgan", "robust"] | None = None
+    tie_break: Literal["discrete", "continuous"] | None = None
+
+
+@Parameter(name="*", group=OUTPUT)
+@dataclass(kw_only=True)
+class Output:
+    """
+    Args:
+        at: Give the estimates at these times, such as 1,2,5.
+        format: The form of the results. CSV and JSON hold the whole table at full precision.
+        output: Write the table to this .csv, .json or .xlsx file.
+        plot: Draw the curves to this .png, .svg or .pdf file.
+        no_risk_table: Leave the numbers at risk out of that plot.
+        report: Write a self-contained report to this .html file.
+        save: Save the fit to this .json file, for aalen merge.
+    """
+
+    at: Annotated[str | None, Parameter(allow_leading_hyphen=True)] = None
+    format: Format | None = None
+    output: str | None = None
+    plot: str | None = None
+    no_risk_table: bool = False
+    report: str | None = None
+    save: str | None = None
+
+
+@Parameter(name="*", group=CURVES)
+@dataclass(kw_only=True)
+class Extras:
+    """
+    Args:
+        band: Add a simultaneous band to the table and the plot.
+        band_method: Its form; by default nair, which is equal precision.
+        bound_type: Its scale; by default arcsine for survival data, and otherwise sqrt.
+        band_start: Begin the band at this time.
+        band_stop: End the band at this time.
+        smooth: Add the smoothed hazard rate and its limits to the table.
+        bandwidth: The kernel's half-width, or cv to cross-validate it.
+        smooth_plot: Draw the smoothed hazard rate to this file.
+        hazard_plot: Draw Nelson's hazard plots to this file, and print their lines.
+        distribution: The scale of a hazard plot; by default all six. May be repeated.
+        weighting: The weights of the test between groups.
+        fh_p: The power of S in Fleming-Harrington weights.
+        fh_q: The power of 1 - S in them.
+        tau: Print restricted means up to this time.
+    """
+
+    band: bool = False
+    band_method: Literal["nair", "hall-wellner"] | None = None
+    bound_type: Literal["exp", "normal", "arcsine", "sqrt"] | None = None
+    band_start: float | None = None
+    band_stop: float | None = None
+    smooth: bool = False
+    bandwidth: str | None = None
+    smooth_plot: str | None = None
+    hazard_plot: str | None = None
+    distribution: list[Family] | None = None
+    weighting: Annotated[Weighting, Parameter(group=METHOD)] = "logrank"
+    fh_p: Annotated[float | None, Parameter(group=METHOD)] = None
+    fh_q: Annotated[float | None, Parameter(group=METHOD)] = None
+    tau: Annotated[float | None, Parameter(group=METHOD)] = None
+
+
+@Parameter(name="*")
+@dataclass(kw_only=True)
+class Results:
+    output: Output | None = None
+    extras: Extras | None = None
+
+
+@Parameter(name="*")
+@dataclass(kw_only=True)
+class Shared:
+    selection: Selection | None = None
+    reading: Reading | None = None
+    method: Method | None = None
+    results: Results | None = None
