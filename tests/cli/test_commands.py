@@ -16,7 +16,8 @@ from aalen._cli import job
 LEUKEMIA = "fit leukemia.csv --time weeks --status relapse --group arm"
 COMMANDS = {
     "fit": LEUKEMIA,
-    "competing": "competing mgus.csv --time months --cause cause --censor-code censored --group sex",
+    "competing": "competing mgus.csv --time months --cause cause --censor-code censored "
+    "--group sex",
     "multistate": "multistate intensive_care.csv --id patient --time day --source source "
     "--target target --censor-code censored",
     "recurrent": "recurrent valve_seats.csv --id engine --time days --status replaced",
@@ -46,7 +47,7 @@ def test_csv_json_and_xlsx_hold_the_table_at_full_precision(aalen):
     assert "42 rows read" in result.err
     assert json.loads(aalen(f"{LEUKEMIA} --format json").out) == expected.to_dict("records")
     aalen(f"{LEUKEMIA} --output out.xlsx")
-    close(pd.read_excel("out.xlsx").estimate, expected.estimate, 1e-15)
+    close(pd.read_excel("out.xlsx", engine="openpyxl").estimate, expected.estimate, 1e-15)
 
 
 def test_json_has_no_bare_nan(aalen):

@@ -27,7 +27,8 @@ def agrees_with_r(model, curves):
 
 
 def test_lindqvists_worked_table():
-    times = "31.7 39.2 57.5 65.0+ 65.8 70.0 75.0+ 75.2+ 87.5+ 88.3+ 94.2+ 101.7+ 105.8 109.2+ 110.0 130.0+"
+    times = "31.7 39.2 57.5 65.0+ 65.8 70.0 75.0+ 75.2+ 87.5+ 88.3+ "
+    times += "94.2+ 101.7+ 105.8 109.2+ 110.0 130.0+"
     table = NelsonAalen().fit(times.split()).table().query("events > 0")
     assert table.at_risk.tolist() == [16, 15, 14, 12, 11, 4, 2]
     expected = [0.06250, 0.12917, 0.20060, 0.28393, 0.37484, 0.62484, 1.12484]

@@ -58,7 +58,8 @@ def test_relative_mortality_by_direct_summation(seed, unit, delayed):
     with quietly():
         study = RelativeMortality(
             frame.time * unit[1], status="status", age="age", sex="sex", year="year", counts="n",
-            entry=frame.entry * unit[1] if delayed else None, life_table=TABLE, unit=unit[0], data=frame,
+            entry=frame.entry * unit[1] if delayed else None, life_table=TABLE, unit=unit[0],
+            data=frame,
         )  # fmt: skip
     times = np.arange(1, 66) / 8
     table = NelsonAalen().fit(study).table(times * unit[1])

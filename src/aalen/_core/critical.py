@@ -6,7 +6,7 @@ stationary Ornstein–Uhlenbeck process.
 """
 
 from collections.abc import Callable
-from functools import cache
+from functools import cache, lru_cache
 from math import erf, exp, log, pi, sqrt
 
 import numpy as np
@@ -20,6 +20,7 @@ def log_span(a_lower: float, a_upper: float) -> float:
     return log(a_upper * (1 - a_lower) / (a_lower * (1 - a_upper))) / 2
 
 
+@lru_cache(64)  # a table, a plot and six hazard plots all ask for the same value
 def equal_precision(span: float, alpha: float) -> float:
     """The exact value, for a range of ``span`` = ln(σ₂/σ₁)."""
     z = normal_quantile(alpha / 2)
@@ -31,6 +32,7 @@ def equal_precision_approximate(span: float, alpha: float) -> float:
     return _solve(lambda d: alpha - _density(d) * (4 / d + 2 * (d - 1 / d) * span), 1.0, 10.0)
 
 
+@lru_cache(64)
 def hall_wellner(a_lower: float, a_upper: float, alpha: float) -> float:
     """The exact value."""
     widest = min(max(0.5, a_lower), a_upper)

@@ -199,7 +199,9 @@ class _Query:
         if self.chained:
             finite &= time >= 0
         distances = [time - entry] + [nw.col("gap")] * ("id" in self.types)
-        closest = nw.min_horizontal(nw.when(d.abs() > 0).then(d.abs()) for d in distances)
+        closest, *others = (nw.when(d.abs() > 0).then(d.abs()) for d in distances)
+        if others:  # Spark has no least of one
+            closest = nw.min_horizontal(closest, *others)
         sound = finite & (time > entry) & (time - entry >= width)
         if "counts" in self.types:
             sound &= nw.col("counts") == 1

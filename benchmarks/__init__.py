@@ -1,0 +1,1 @@
+"""Speed, memory, accuracy and coverage, measured. Run ``python -m benchmarks``."""

@@ -1,0 +1,30 @@
+"""``python -m benchmarks [SECTION ...]``: Markdown tables on standard output."""
+
+import os
+import platform
+import subprocess
+import sys
+from importlib import metadata
+
+SECTIONS = ["fits", "curves", "studies", "turnbull", "processes", "accuracy", "scale"]
+PACKAGES = "aalen numpy duckdb pandas surpyval lifelines scikit-survival survival greenwood"
+
+
+def versions():
+    for name in PACKAGES.split():
+        try:
+            yield f"{name} {metadata.version(name)}"
+        except metadata.PackageNotFoundError:
+            yield f"{name} absent"
+
+
+if __name__ == "__main__":
+    chosen = sys.argv[1:] or SECTIONS
+    if set(chosen) - {*SECTIONS, "coverage"}:
+        sys.exit(f"The sections are {', '.join(SECTIONS)} and, only when named, coverage.")
+    print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}.")
+    print(", ".join(versions()) + ".")
+    sys.stdout.flush()
+    for section in chosen:  # each afresh, since a child's peak memory starts from its parent's
+        code = f"import benchmarks.{section} as section; section.main()"
+        subprocess.run([sys.executable, "-c", code], check=True)

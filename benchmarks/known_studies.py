@@ -1,0 +1,139 @@
+"""A sample of each kind of study from a known intensity.
+
+Each function returns the fitted model, the labels of one curve, and that curve's true function.
+"""
+
+import numpy as np
+
+import aalen
+
+
+def _causes(random, n):
+    """Causes with rates 0.6 and 0.4, and censoring at rate 0.25."""
+    times = random.exponential([[4], [1 / 0.6], [1 / 0.4]], (3, n))
+    return aalen.CompetingRisks(times.min(axis=0), cause=times.argmin(axis=0))
+
+
+def cause_specific(random, n):
+    return aalen.NelsonAalen().fit(_causes(random, n)), {"cause": 1}, lambda t: 0.6 * t
+
+
+def incidence(random, n):
+    return (
+        aalen.AalenJohansen().fit(_causes(random, n)),
+        {"cause": 1},
+        lambda t: -0.6 * np.expm1(-t),
+    )
+
+
+def _stays(random, n, clock):
+    """Moves from well to ill at rate 1 and back at rate 2, followed for 0.5 to 2."""
+    stop = random.exponential(np.tile([1, 0.5], 15), (n, 30)).cumsum(axis=1)
+    start = np.column_stack([np.zeros(n), stop[:, :-1]])
+    end = random.uniform(0.5, 2, (n, 1))
+    seen, source = start < end, np.tile(["well", "ill"], (n, 15))
+    target = np.where(stop < end, np.roll(source, 1, axis=1), source)
+    return aalen.MultiState(
+        np.minimum(stop, end)[seen],
+        source=source[seen],
+        target=target[seen],
+        id=seen.nonzero()[0],
+        clock=clock,
+    )
+
+
+def markov(random, n):
+    return aalen.NelsonAalen().fit(_stays(random, n, "forward")), {"source": "well"}, lambda t: t
+
+
+def semi_markov(random, n):
+    return aalen.NelsonAalen().fit(_stays(random, n, "reset")), {"source": "ill"}, lambda t: 2 * t
+
+
+def occupation(random, n):
+    model = aalen.AalenJohansen().fit(_stays(random, n, "forward"))
+    return model, {"state": "ill"}, lambda t: -np.expm1(-3 * t) / 3
+
+
+def _repeats(random, n, frail, var_type):
+    """Events at a mean rate of 2, which for frail units varies with a variance of 4."""
+    end = random.uniform(0.5, 2, n)
+    counts = random.poisson(2 * end * (random.exponential(1, n) if frail else 1))
+    unit = np.repeat(np.arange(n), counts)
+    study = aalen.RecurrentEvents(
+        np.append(random.uniform(0, end[unit]), end),
+        id=np.append(unit, np.arange(n)),
+        status=np.arange(len(unit) + n) < len(unit),
+    )
+    return aalen.NelsonAalen(var_type=var_type).fit(study), {}, lambda t: 2 * t
+
+
+def weighted(random, n):
+    death, end = random.exponential([[1], [4]], (2, n))
+    model = aalen.NelsonAalen(var_type="robust")
+    model.fit(np.minimum(death, end), status=death <= end, weights=random.uniform(0.5, 2, n))
+    return model, {}, lambda t: t
+
+
+def relative(random, n):
+    """Twice the mortality of a table whose rate is 0.25 before age 60 and 0.75 from then."""
+    age, dose = random.uniform(59, 61, n), random.exponential(1, n) / 2
+    wait = np.maximum(60 - age, 0)
+    death = np.where(dose < 0.25 * wait, dose / 0.25, wait + (dose - 0.25 * wait) / 0.75)
+    end, life_table = random.uniform(0.5, 3, n), aalen.LifeTable([0, 60], [0.25, 0.75])
+    study = aalen.RelativeMortality(
+        np.minimum(death, end), status=death <= end, age=age, life_table=life_table
+    )
+    return aalen.NelsonAalen().fit(study), {}, lambda t: 2 * t
+
+
+def epidemic(random, n):
+    """Each pair infects at rate 3/n, and a case is infectious for 1. A fifth start as cases."""
+    infected, resistance = [0.0] * (n // 5), np.sort(random.exponential(n / 3, n - n // 5))
+    now, pressure, removed = 0.0, 0.0, 0
+    for threshold in resistance:
+        while removed < len(infected):
+            active = len(infected) - removed
+            step = min((threshold - pressure) / active, infected[removed] + 1 - now)
+            recovers = step < (threshold - pressure) / active
+            now, pressure, removed = now + step, pressure + step * active, removed + recovers
+            if not recovers:
+                infected.append(now)
+                break
+    study = aalen.Epidemic(infected, removed=np.add(infected, 1), population=n)
+    return aalen.NelsonAalen().fit(study), {}, lambda t: 3 / n * t
+
+
+def counted(random, n):
+    """A Poisson process of rate 1 under a constant exposure of n/3."""
+    time = np.sort(random.uniform(0, 3, random.poisson(n)))
+    study = aalen.CountingProcess(
+        time, events=np.ones(len(time)), at_risk=np.full(len(time), n / 3)
+    )
+    return aalen.NelsonAalen().fit(study), {}, lambda t: t
+
+
+def inspected(random, n):
+    """Each of the inspections at 0.35, 0.7, … 2.1 is missed with probability 0.3."""
+    time, moments = random.exponential(1, (n, 1)), np.arange(1, 7) * 0.35
+    kept = random.random((n, 6)) > 0.3
+    left = np.where(kept & (moments < time), moments, 0).max(axis=1)
+    right = np.where(kept & (moments >= time), moments, np.inf).min(axis=1)
+    return aalen.Turnbull().fit(left, right), {}, lambda t: np.exp(-t)
+
+
+STUDIES = {
+    "Competing risks: cause-specific hazard": cause_specific,
+    "Competing risks: cumulative incidence": incidence,
+    "Multi-state: Markov intensity": markov,
+    "Multi-state: semi-Markov intensity": semi_markov,
+    "Multi-state: state probability": occupation,
+    "Recurrent, Poisson units, Poisson variance": lambda r, n: _repeats(r, n, False, "aalen"),
+    "Recurrent, frail units, Poisson variance": lambda r, n: _repeats(r, n, True, "aalen"),
+    "Recurrent, frail units, robust variance": lambda r, n: _repeats(r, n, True, "robust"),
+    "Sampling weights, robust variance": weighted,
+    "Relative mortality": relative,
+    "Epidemic": epidemic,
+    "Counting process": counted,
+    "Turnbull, bootstrap": inspected,
+}
