@@ -1,5 +1,7 @@
 """A Nelson–Aalen fit with its input checks and intervals at five times, beside the peers."""
 
+from importlib import import_module
+
 import numpy as np
 
 import aalen
@@ -119,9 +121,12 @@ def own_costs():
     group = np.random.default_rng(1).integers(0, 10_000, len(time))
 
     def grouped(group):
-        return aalen.NelsonAalen().fit(time, status=status, group=group).table(at).shape
+        return aalen.NelsonAalen().fit(time, status=status, group=group).predict(at, return_ci=True)
 
-    many, one = (isolated(lambda g=g: grouped(g)) for g in (group, np.zeros_like(group)))
+    many, one = (
+        isolated(lambda g=g: len(grouped(g)), lambda: import_module("pandas"))
+        for g in (group, np.zeros_like(group))
+    )
     yield "10⁶ rows in 10,000 groups, against one", duration(many), duration(one), ratio(many, one)
 
 
@@ -129,6 +134,9 @@ def main():
     sizes, races = {}, {}
     for name, data in cases():
         sizes[name], races[name] = len(data[0]), race(data)
+        for _ in range(4 * (sizes[name] < 10**6)):  # short runs feel other load on the machine
+            again = race(data)
+            races[name] = {peer: min(run, again[peer]) for peer, run in races[name].items()}
 
     def cell(case, name):
         run = races[case][name]

@@ -1,5 +1,6 @@
 """Timing and peak memory, each contender in a process of its own. For Linux and macOS."""
 
+import ctypes
 import multiprocessing
 import os
 import resource
@@ -42,6 +43,8 @@ def isolated(work, warm_up=None, limit=120.0, budget=2.0):
 
     Gives a word in place of a Run if the contender is absent or takes over ``limit`` seconds.
     """
+    if sys.platform == "linux":  # or the child would reuse, unseen, what this process has freed
+        ctypes.CDLL(None).malloc_trim(0)
     context = multiprocessing.get_context("fork")
     receiver, sender = context.Pipe(duplex=False)
 

@@ -21,6 +21,7 @@ for part in range(int(sys.argv[2]), int(sys.argv[3])):
 """
 BY_HAND = """
 import sys, duckdb
+duckdb.execute("set enable_progress_bar = false")
 counts = duckdb.execute('''
     select days, sum(status)::bigint as events, count(*) as exits
     from read_parquet(?) group by days order by days

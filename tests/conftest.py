@@ -1,4 +1,5 @@
 import os
+import sys
 from pathlib import Path
 
 import pytest
@@ -23,3 +24,31 @@ def outside():
     if not folder:
         pytest.skip("AALEN_OUTSIDE_DATA is not set")
     return Path(folder)
+
+
+@pytest.fixture(scope="session")
+def spark():
+    """A driver and two executor processes, on loopback."""
+    sql = pytest.importorskip("pyspark.sql")
+    os.environ.update(SPARK_LOCAL_IP="127.0.0.1", PYSPARK_PYTHON=sys.executable)
+    settings = {"driver.host": "127.0.0.1", "driver.bindAddress": "127.0.0.1"}
+    settings |= {"ui.enabled": "false", "sql.shuffle.partitions": "2"}
+    settings |= {"sql.session.timeZone": "UTC"}
+    builder = sql.SparkSession.builder.master("local-cluster[2,1,1024]")
+    for name, value in settings.items():
+        builder = builder.config(f"spark.{name}", value)
+    session = builder.getOrCreate()
+    yield session
+    session.stop()
+
+
+def pytest_collection_modifyitems(items):
+    """PySpark warns about the pandas it runs beside, and leaves its sockets to the collector.
+
+    Its tests run last, so that what it leaves behind cannot fail another test.
+    """
+    items.sort(key=lambda item: item.get_closest_marker("spark") is not None)
+    ignored = [":::pyspark", "::ResourceWarning", "::pytest.PytestUnraisableExceptionWarning"]
+    for item in items:
+        if item.get_closest_marker("spark"):
+            item.add_marker(pytest.mark.filterwarnings(*("ignore" + text for text in ignored)))

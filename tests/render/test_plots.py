@@ -85,6 +85,30 @@ def test_numbers_at_risk_stand_under_their_ticks_and_on_the_page(model):
     assert min(text.get_window_extent().get_points().min() for text in ax.texts) > 0
 
 
+def test_numbers_at_risk_follow_the_limits(model):
+    ax = model.plot("placebo", at_risk=True)
+    ax.set_xlim(0, 8)
+    shown = {text.xy[0]: text.get_text() for text in ax.texts[2:]}
+    assert list(shown) == ax.get_xticks().tolist()
+    assert (max(shown), shown[2], shown[8]) == (8, "19", "12")
+    ax.clear()
+    assert len(model.plot("6-MP", ax=ax, at_risk=[0, 10]).texts) == 4
+
+
+def test_limits_set_beforehand_stay(model):
+    ax = plt.figure().gca()
+    ax.set_xlim(0, 12)
+    model.plot(ax=ax)
+    assert (ax.get_xlim(), ax.get_ylim()[1] > 3.5) == ((0, 12), True)
+
+
+def test_panels_that_share_an_axis_hold_all_their_curves(model):
+    _, (left, right) = plt.subplots(1, 2, sharex=True, sharey=True)
+    model.plot("placebo", ax=left)
+    model.plot("6-MP", ax=right)
+    assert (left.get_xlim()[1] >= 35, right.get_ylim()[1] > 3.5) == (True, True)
+
+
 def test_a_band_is_drawn(model):
     ax = model.plot("placebo", band=True)
     time, lower = ax.lines[1].get_data()

@@ -1,8 +1,6 @@
 """Counting inside an engine gives what memory gives: results, warnings, errors and row counts."""
 
-import os
 import re
-import sys
 import warnings
 
 import duckdb
@@ -18,33 +16,7 @@ from aalen import CompetingRisks, DataError, MultiState, NelsonAalen, RecurrentE
 from aalen._studies import engine
 
 
-@pytest.fixture(scope="module")
-def spark():
-    sql = pytest.importorskip("pyspark.sql")
-    os.environ.update(SPARK_LOCAL_IP="127.0.0.1", PYSPARK_PYTHON=sys.executable)
-    settings = {
-        "driver.host": "127.0.0.1",
-        "driver.bindAddress": "127.0.0.1",
-        "ui.enabled": "false",
-    }
-    settings |= {"sql.shuffle.partitions": "2", "sql.session.timeZone": "UTC"}
-    builder = sql.SparkSession.builder.master("local-cluster[2,1,1024]")
-    for name, value in settings.items():
-        builder = builder.config(f"spark.{name}", value)
-    session = builder.getOrCreate()
-    yield session
-    session.stop()
-
-
-# PySpark warns about the pandas it runs beside, and leaves its own sockets to the collector.
-SPARK = [
-    pytest.mark.xdist_group("spark"),
-    pytest.mark.filterwarnings("ignore:::pyspark", "ignore::ResourceWarning"),
-    pytest.mark.filterwarnings("ignore::pytest.PytestUnraisableExceptionWarning"),
-]
-
-
-@pytest.fixture(params=["duckdb", "polars", pytest.param("spark", marks=SPARK)])
+@pytest.fixture(params=["duckdb", "polars", pytest.param("spark", marks=pytest.mark.spark)])
 def lazily(request, tmp_path):
     """Puts a pandas frame in an engine, by way of two Parquet files."""
 
@@ -240,11 +212,8 @@ def test_polars_reads_its_source_once():
     assert sum(seen) == 400
 
 
+@pytest.mark.spark
 def test_spark_ran_on_two_executors(spark):
     executors = spark.sparkContext._jsc.sc().getExecutorMemoryStatus
     spark.range(4, numPartitions=4).count()
     assert executors().size() == 3  # the driver is listed too
-
-
-for mark in SPARK:
-    mark(test_spark_ran_on_two_executors)

@@ -13,5 +13,5 @@ Array: TypeAlias = NDArray[Any]
 
 def ratio(top: Array | float, bottom: Array) -> Floats:
     """top/bottom, and 0 where bottom is not positive: no exposure, no contribution."""
-    out = np.zeros(np.broadcast_shapes(np.shape(top), np.shape(bottom)))
+    out = np.zeros(np.broadcast(top, bottom).shape)
     return np.divide(top, bottom, out=out, where=bottom > 0)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from aalen._core.arrays import Array, Floats, Ints
+from aalen._core.ordering import in_order
 from aalen._core.packed import count_packed
 from aalen._core.sums import BLOCK, limbs
 from aalen._core.table import RiskTable
@@ -119,8 +120,7 @@ def _by_sorting(
         time = np.concatenate([time, entry])
         slot = np.concatenate([slot, np.full(rows, slots, slot.dtype)])
         slots += 1
-    order = np.argsort(time)
-    time = time.take(order).astype(float, copy=False)
+    order, time = in_order(time.astype(float, copy=False))
     time += 0.0
     slot = slot.take(order)
     width = width_of(time, tolerance)

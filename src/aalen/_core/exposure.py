@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from aalen._core.arrays import Floats, Ints
+from aalen._core.ordering import in_order, search
 from aalen._core.sums import limbs
 
 
@@ -50,8 +51,8 @@ def sweep(
         changes = walk.until(edge)
         if len(changes.moment) == 0:
             continue
-        order = np.argsort(changes.moment)
-        moment, old, new, weight = Changes._make(column[order] for column in changes)
+        order, moment = in_order(changes.moment)
+        old, new, weight = changes.old[order], changes.new[order], changes.weight[order]
         last = np.append(moment[1:] != moment[:-1], True)
         starts = np.flatnonzero(np.roll(last, 1))
         before = np.zeros(len(starts))
@@ -113,8 +114,6 @@ class _Walk:
         return years * self.per_year
 
     def _snapped(self, moments: Floats) -> Floats:
-        order = np.argsort(moments)  # searching in order is several times quicker
-        near = np.empty(len(moments))
-        places = np.searchsorted(self.fixed, moments[order] - self.slack)
-        near[order] = self.fixed.take(places, mode="clip")
+        places = search(self.fixed, np.minimum(moments - self.slack, self.fixed[-1]))
+        near = self.fixed[places]
         return np.where(np.abs(near - moments) < self.slack, near, moments)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from aalen._core.arrays import Bools, Floats, Ints, ratio
-from aalen._core.sums import exact_cumsum
+from aalen._core.sums import exact_cumsum, limbs
 from aalen._core.table import RiskTable
 
 
@@ -70,7 +70,7 @@ class Influence:
         # A row enters before its first drift term and leaves after its last.
         row = np.concatenate([np.minimum(spells.first, spells.last), spells.last])
         key = np.tile(cluster, 2) * size + row
-        order = np.argsort(key)
+        order = np.argsort(key, kind="stable")  # quick when a subject's rows are together
         cluster, row = np.divmod(key[order], size)
         entering, leaving = drift[spells.first], own - drift[spells.last + 1]
         alpha = np.concatenate([scale * entering, scale * leaving])[order]
@@ -82,11 +82,13 @@ class Influence:
 
         def total(values: Floats) -> Floats:
             """Σ over clusters of their latest value, at each row."""
-            replaced = np.where(opens, 0.0, np.roll(values, 1))
-            return exact_cumsum(np.column_stack([values, -replaced])[by_row].ravel())[ends]
+            out = np.zeros(size)
+            for limb in limbs(values, 2 * len(values), most=3):
+                limb[1:] -= limb[:-1] * continues
+                out += np.cumsum(np.bincount(row, limb, size))
+            return out
 
-        by_row = np.argsort(row)
-        ends = 2 * np.cumsum(np.bincount(row, minlength=size)) - 1
+        continues = ~opens[1:]
         squares, cross, weights = total(alpha**2), total(alpha * beta), total(beta**2)
         level = drift[1:]
         variance = squares - 2 * level * cross + level**2 * weights

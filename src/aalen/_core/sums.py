@@ -1,6 +1,7 @@
 """Running sums: without rounding residue, and without holding a value for every row."""
 
 from collections.abc import Callable
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -21,10 +22,13 @@ def limbs(values: Floats, terms: int, most: int = 4) -> list[Floats]:
     parts = []
     rest = values
     for _ in range(most - 1):
-        top = float(np.abs(rest).max(initial=0.0))
+        top = float(max(rest.max(initial=0.0), -rest.min(initial=0.0)))
         quantum = np.ldexp(1.0, max(int(np.frexp(top)[1]) + terms.bit_length() - 52, -1074))
-        parts.append(np.rint(rest / quantum) * quantum)
-        rest = rest - parts[-1]
+        part = rest / quantum
+        np.rint(part, out=part)
+        part *= quantum
+        parts.append(part)
+        rest = rest - part
         if not rest.any():
             return parts
     return [*parts, rest]
@@ -55,7 +59,7 @@ class RunningSums:
     def at(self, rows: Ints) -> tuple[Floats, Floats]:
         """The sums through each of ``rows``; 0 for row -1."""
         if 0 < self._bounds[-1] <= BLOCK:
-            sums = np.where(rows >= 0, self._block(0)[rows], 0)
+            sums = self._only_block[rows]
             return sums.real, sums.imag
         flat = rows.ravel()
         out = np.zeros(len(flat), dtype=complex)
@@ -67,6 +71,11 @@ class RunningSums:
             if stop > start or block + 1 not in self._carry:
                 out[order[start:stop]] = self._block(block)[ordered[start:stop] - block * BLOCK]
         return out.real.reshape(rows.shape), out.imag.reshape(rows.shape)
+
+    @cached_property
+    def _only_block(self) -> Array:
+        """A small table's sums are kept, with a last 0 for row -1."""
+        return np.concatenate([self._block(0), [0]])
 
     def _block(self, block: int) -> Array:
         start = block * BLOCK

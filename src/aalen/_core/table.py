@@ -111,6 +111,8 @@ class RiskTable:
 
     def last_rows(self, times: Floats) -> Ints:
         """For each curve and time, the last row at or before it, or -1."""
+        if len(self.bounds) == 2:
+            return self.time.searchsorted(self._reach(times, 1), "right")[None] - 1
         after = self._first_above(self._reach(times, 1))
         return np.where(after > self.bounds[:-1, None], after - 1, -1)
 

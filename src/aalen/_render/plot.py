@@ -194,8 +194,13 @@ def finish(ax: "Axes", xlabel: str, ylabel: str, title: str | None, style: Style
 
 
 def frame(ax: "Axes", traces: Sequence[Trace], probability: bool) -> None:
-    """Start at the origin, and keep a few very wide limits from flattening the curves."""
-    views = getattr(ax, "_aalen_views", [])
+    """Start at the origin, and keep a few very wide limits from flattening the curves.
+
+    Limits that the user set before the first plot on these axes stay.
+    """
+    free = ax.get_autoscalex_on(), ax.get_autoscaley_on()
+    drawn_before = sum(hasattr(line, "_aalen_label") for line in ax.get_lines()) > len(traces)
+    views, free = vars(ax).get("_aalen_frame", ([], free)) if drawn_before else ([], free)
     for trace in traces:
         values = trace.value[np.isfinite(trace.value)]
         top = values.max(initial=0.0)
@@ -203,12 +208,20 @@ def frame(ax: "Axes", traces: Sequence[Trace], probability: bool) -> None:
             drawn = ~np.isnan(limits[1]) & (trace.time < trace.time[-1])
             top = max(top, min(limits[1].max(where=drawn, initial=0), 2 * values.max(initial=0)))
         views.append((trace.time[0], trace.time[-1], top))
-    ax._aalen_views = views  # type: ignore[attr-defined]
-    starts, stops, tops = np.array(views).T
-    start, span = starts.min(), stops.max() - starts.min()
-    ax.set_xlim(start, start + (span * 1.02 or 1.0))
-    top = min(tops.max(), 1.0) if probability else tops.max()
-    ax.set_ylim(0, top * 1.03 or 1.0)
+    vars(ax)["_aalen_frame"] = views, free
+    starts, stops, _ = _views(ax.get_shared_x_axes().get_siblings(ax), 0)
+    if len(starts):
+        ax.set_xlim(starts.min(), starts.min() + ((stops.max() - starts.min()) * 1.02 or 1.0))
+    tops = _views(ax.get_shared_y_axes().get_siblings(ax), 1)[2]
+    if len(tops):
+        ax.set_ylim(0, (min(tops.max(), 1.0) if probability else tops.max()) * 1.03 or 1.0)
+
+
+def _views(panels: list["Axes"], axis: int) -> Floats:
+    """The starts, stops and tops in panels that share an axis; none if the user fixed it."""
+    frames = [vars(panel)["_aalen_frame"] for panel in panels if "_aalen_frame" in vars(panel)]
+    fixed = not any(free[axis] for _, free in frames)
+    return np.reshape([] if fixed else [view for views, _ in frames for view in views], (-1, 3)).T
 
 
 def stack(ax: "Axes", time: Floats, layers: list[tuple[Any, str, Floats]], style: Style) -> None:

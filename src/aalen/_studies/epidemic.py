@@ -7,6 +7,7 @@ from typing import Any, Literal
 import numpy as np
 
 from aalen._core.arrays import Floats
+from aalen._core.ordering import search
 from aalen._core.table import RiskTable
 from aalen._core.ties import TOLERANCE, snap
 from aalen._errors import DataError, check_between, option, shown
@@ -127,7 +128,7 @@ def _count(cases: Floats, population: float) -> RiskTable:
     time = np.unique(cases[:3][np.isfinite(cases[:3])])
 
     def at(moments: Floats) -> Floats:
-        return np.bincount(np.searchsorted(time, moments), weight, len(time) + 1)[:-1].astype(float)
+        return np.bincount(search(time, moments), weight, len(time) + 1)[:-1].astype(float)
 
     infections, change = at(onset), at(start) - at(end)
     susceptible = population - (np.cumsum(infections) - infections)

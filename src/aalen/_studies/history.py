@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from aalen._core.arrays import Array, Bools, Ints
+from aalen._core.ordering import is_ordered
 from aalen._errors import listing
 from aalen._studies.columns import Column
 from aalen._studies.rows import Rows
@@ -38,7 +39,8 @@ class History:
 
 def rows_before(keys: list[Array], order_by: list[Array]) -> Ints:
     """For each row, the one before it among those with the same keys, or -1."""
-    order = np.lexsort([*reversed(order_by), *reversed(keys)])
+    ranks = [*keys, *order_by]
+    order = np.arange(len(keys[0])) if is_ordered(ranks) else np.lexsort(ranks[::-1])
     same = np.logical_and.reduce([key[order[1:]] == key[order[:-1]] for key in keys])
     before = np.full(len(order), -1)
     before[order[1:]] = np.where(same, order[:-1], -1)

@@ -8,6 +8,7 @@ import numpy as np
 
 from aalen._core.arrays import Array, Floats, Ints
 from aalen._core.influence import Spells
+from aalen._core.ordering import search
 from aalen._core.table import RiskTable
 from aalen._studies.rows import Rows
 from aalen._studies.times import Timing
@@ -96,17 +97,17 @@ class Sample:
     @cached_property
     def _by_cell(self) -> tuple[Ints, Array]:
         cell = np.zeros(len(self.time), dtype=np.int8) if self.cell is None else self.cell
-        order = np.lexsort([self.time, cell])
+        order = np.argsort(cell, kind="stable")
         return order, cell[order]
 
     def spells(self, table: RiskTable, cell: int, outcome: int) -> Spells:
         """The rows of one cell, placed on the table of the curve whose event is ``outcome``."""
         order, cells = self._by_cell
         rows = order[slice(*np.searchsorted(cells, [cell, cell + 1]))]
-        last = np.searchsorted(table.time, self.time[rows], side="right") - 1
+        last = search(table.time, self.time[rows], "right") - 1
         first = np.zeros_like(last)
         if self.entry is not None:
-            first = np.searchsorted(table.time, self.entry[rows], side="right")
+            first = search(table.time, self.entry[rows], "right")
         weight, copies = (
             np.ones(len(rows)) if values is None else values[rows]
             for values in (self.weight, self.copies)

@@ -1,0 +1,57 @@
+site_name: aalen
+strict: true
+theme:
+  name: material
+  font: false
+  features: [content.code.copy, navigation.sections]
+validation:
+  omitted_files: warn
+  unrecognized_links: warn
+  anchors: warn
+markdown_extensions:
+  - pymdownx.superfences
+  - toc:
+      permalink: true
+      toc_depth: 3
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [src]
+          options:
+            docstring_options: {warn_unknown_params: false, warn_missing_types: false}
+            filters: ["!^_"]
+            heading_level: 3
+            members_order: source
+            merge_init_into_class: true
+            separate_signature: true
+            show_bases: false
+            show_root_heading: true
+            show_source: false
+nav:
+  - index.md
+  - tutorial.md
+  - coming-from.md
+  - Studies:
+      - studies/index.md
+      - studies/survival.md
+      - studies/competing.md
+      - studies/multistate.md
+      - studies/recurrent.md
+      - studies/relative.md
+      - studies/epidemic.md
+      - studies/counts.md
+      - studies/interval.md
+  - Using it:
+      - curves.md
+      - command-line.md
+      - files.md
+      - large-data.md
+      - saving.md
+  - Reference:
+      - methods.md
+      - validation.md
+      - performance.md
+      - api.md
+      - contributing.md

@@ -1,0 +1,69 @@
+"""Programs written against a release keep working.
+
+public.txt has a line for each public name, each argument and each flag. Lines are only ever
+added. A positional argument's line holds its position, and every argument's its default.
+"""
+
+import dataclasses
+import functools
+import inspect
+from pathlib import Path
+
+import aalen
+from aalen._cli.commands import app
+
+RECORDED = set(Path(__file__).with_name("public.txt").read_text(encoding="utf-8").splitlines())
+
+
+def arguments(name, function):
+    parameters = [p for p in inspect.signature(function).parameters.values() if p.name != "self"]
+    for place, p in enumerate(parameters):
+        star = {p.VAR_POSITIONAL: "*", p.VAR_KEYWORD: "**"}.get(p.kind, "")
+        position = "" if p.kind in (p.KEYWORD_ONLY, p.VAR_KEYWORD) else f"{place}: "
+        default = "" if p.default is p.empty else f"={p.default!r}"
+        yield f"{name}({position}{star}{p.name}{default})"
+
+
+def describe(name, thing):
+    yield name
+    if isinstance(thing, str | property | functools.cached_property):
+        return
+    if inspect.isroutine(thing):
+        yield from arguments(name, thing)
+    elif inspect.ismodule(thing):
+        for member in thing.__all__:
+            yield from describe(f"{name}.{member}", getattr(thing, member))
+    elif inspect.isclass(thing) and issubclass(thing, Exception):
+        yield from (f"{name} is a {base.__name__}" for base in thing.__bases__)
+    elif dataclasses.is_dataclass(thing):
+        yield from (f"{name}.{field.name}" for field in dataclasses.fields(thing))
+    else:
+        if inspect.isclass(thing) and not name.endswith("Curve"):  # only a model makes a curve
+            yield from arguments(name, thing)
+        for member in dir(thing):
+            if not member.startswith("_"):
+                yield from describe(f"{name}.{member}", getattr(thing, member))
+
+
+def flags():
+    for command in (name for name in app if not name.startswith("-")):
+        yield f"aalen {command}"
+        for argument in app[command].assemble_argument_collection():
+            if argument.show and not argument.children:
+                field = argument.field_info
+                default = " is required" if field.default is field.empty else f"={field.default!r}"
+                yield f"aalen {command} {argument.name}{default}"
+                for choice in argument.get_choices() or ():
+                    yield f"aalen {command} {argument.name} {choice}"
+
+
+def current():
+    return {*describe("aalen", aalen), *flags()}
+
+
+def test_nothing_public_is_removed_or_changed():
+    assert sorted(RECORDED - current()) == []
+
+
+def test_whatever_is_public_is_recorded():
+    assert sorted(current() - RECORDED) == [], "add these to public.txt, or make them private"
