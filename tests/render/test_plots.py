@@ -114,6 +114,7 @@ def test_a_band_is_drawn(model):
     time, lower = ax.lines[1].get_data()
     close(lower, model.curve("placebo").band(time, "nair", "arcsine", on="Hf")[:, 0])
     assert ax.lines[2].get_ydata()[-1] > ax.get_ylim()[1]  # an infinite limit
+    assert legend(ax) == ["placebo", "Simultaneous band"]
 
 
 def test_a_million_steps_are_thinned_to_true_points():

@@ -135,6 +135,18 @@ CASES = {
     "text": (SurvivalData, {"time": "text", "entry": "entry"}, survival_rows),
     "rounded": (SurvivalData, {"time": "smooth", "resolution": 0.25}, survival_rows),
     "rounded entry": (SurvivalData, ENTRY | {"resolution": 0.25}, survival_rows),
+    "clusters": (SurvivalData, BASIC | {"id": "n"}, survival_rows),
+    "split follow-up": (
+        SurvivalData,
+        {
+            "time": "day",
+            "entry": "entry",
+            "id": "patient",
+            "status": "target",
+            "event": "left unit",
+        },
+        stay_rows,
+    ),
     "untidy": (SurvivalData, ENTRY | {"counts": "n", "invalid": "drop"}, untidy_rows),
     "impossible": (SurvivalData, ENTRY, untidy_rows),
     "missing refused": (SurvivalData, BASIC | {"missing": "raise"}, untidy_rows),

@@ -7,7 +7,7 @@ from aalen._errors import DataError
 from aalen._models.compare import GroupTest, compare_means, gray_test, logrank
 from aalen._models.estimator import Estimator
 from aalen._models.plotting import curve_name, kind_text
-from aalen._render.text import Block, exact, label_text, number, p_value, percent
+from aalen._render.text import Block, exact, label_text, number, p_value, parameters, percent
 
 MOST_TESTED = 60
 
@@ -78,7 +78,7 @@ def fitted_lines(model: Any, places: list[int], families: list[str] | None = Non
     for place in places:
         for family in families or PAPERS:
             fit = model._survival_curve(place).hazard_fit(family, 1 - model.conf_level)
-            values = ", ".join(f"{name} {value:.4g}" for name, value in fit.parameters.items())
+            values = parameters(fit.parameters)
             verdict = "yes" if fit.first_exit is None else f"no, leaves at {exact(fit.first_exit)}"
             rows.append([curve_name(model, place) or ""] * named + [fit.name, values, verdict])
     header = ["group"] * named + ["distribution", "parameters of the line", "inside the band"]

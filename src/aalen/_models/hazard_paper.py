@@ -10,6 +10,7 @@ from aalen._core.paper import PAPERS, Paper, fit_line
 from aalen._errors import DataError, check_choice, shown
 from aalen._models.bands import band_rows
 from aalen._render import plot as render
+from aalen._render import text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -126,7 +127,7 @@ def plot(
         limits = curve.band(time, on="Hf", alpha_ci=alpha, **_DEFAULT_BAND).T if band else None
         grid = (np.geomspace if paper.log_time else np.linspace)(time[0], time[-1], 50)
         score = ((np.log(grid) if paper.log_time else grid) - location) / spread
-        values = ", ".join(f"{k} {v:.4g}" for k, v in paper.parameters(location, spread).items())
+        values = text.parameters(paper.parameters(location, spread))
         drawn.append(
             Points(
                 values if label is None else f"{label}: {values}",

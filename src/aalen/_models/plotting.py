@@ -42,8 +42,11 @@ def time_label(study: Study) -> str:
     name = "Time in state" if record.clock == "reset" else label_text(record.time_name or "Time")
     name = "Time" if name.casefold() in ("time", "t") else name
     unit = record.unit
-    if name.casefold() in (*UNITS, (unit or "").casefold()):
-        name, unit = "Time", unit or name.casefold()
+    plural = name.casefold().removesuffix("s") + "s"
+    if name.casefold() == (unit or "").casefold() or (
+        plural in UNITS and name.casefold() != "year"
+    ):
+        name, unit = "Time", unit or plural
     return name if unit is None else f"{name} ({label_text(unit)})"
 
 

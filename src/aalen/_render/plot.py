@@ -138,7 +138,9 @@ def draw(ax: "Axes", traces: Sequence[Trace], style: Style) -> list[Any]:
                 thin = {"color": color, "linewidth": 0.8, "drawstyle": look["drawstyle"]}
                 thin |= {"linestyle": ":" if filled is None else "--"}
                 for limit in limits:
-                    ax.plot(trace.time, limit, **_merged(thin, extra, Line2D))
+                    (edge,) = ax.plot(trace.time, limit, **_merged(thin, extra, Line2D))
+                    if filled is None:
+                        vars(edge)["_aalen_band"] = True
         if trace.marks is not None and len(trace.marks[0]):
             tick: dict[str, Any] = {
                 "marker": "|",
@@ -169,10 +171,15 @@ def name(artist: Any, label: str | None) -> None:
 
 def finish(ax: "Axes", xlabel: str, ylabel: str, title: str | None, style: Style) -> None:
     """Axis labels, frame and legend."""
+    from matplotlib.lines import Line2D
+
     ax.set_xlabel(ax.get_xlabel() or xlabel, parse_math=bool(ax.get_xlabel() not in ("", xlabel)))
     ax.set_ylabel(ax.get_ylabel() or ylabel, parse_math=bool(ax.get_ylabel() not in ("", ylabel)))
     ax.spines[["top", "right"]].set_visible(False)
     ours = [a for a in ax.get_children() if getattr(a, "_aalen_label", None) is not None]
+    if any(hasattr(line, "_aalen_band") for line in ax.get_lines()):
+        ours.append(Line2D([], [], color="0.3", linewidth=0.8, linestyle=":"))
+        name(ours[-1], "Simultaneous band")
     if not style.legend or not ours:
         return
     handles = ours + [a for a in ax.get_legend_handles_labels()[0] if a not in ours]

@@ -3,6 +3,7 @@
 import math
 import textwrap
 import unicodedata
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cache
 from typing import Any
@@ -45,6 +46,11 @@ def number(value: float, missing: str = "-") -> str:
     if value == 0 or 0.01 <= abs(value) < 1e6:
         return f"{value:.4f}"
     return f"{value:#.3g}"
+
+
+def parameters(values: Mapping[str, float]) -> str:
+    """``shape 0.957, scale 25,890``: four digits of each."""
+    return ", ".join(f"{name} {float(f'{value:.4g}'):,.10g}" for name, value in values.items())
 
 
 def p_value(value: float) -> str:

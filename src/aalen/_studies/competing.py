@@ -92,7 +92,11 @@ class CompetingRisks(Study):
         table = stays.count(outcome, len(causes))
         stays.warn_of_gaps(table, len(causes))
         self._record = stays.record(
-            "CompetingRisks", table, kinds=[(name,) for name in causes], kind_names=("cause",)
+            "CompetingRisks",
+            table,
+            kinds=[(name,) for name in causes],
+            kind_names=("cause",),
+            clustered=stays.clustered(events),
         )
         self._sample = stays.sample(outcome)
 

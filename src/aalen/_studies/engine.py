@@ -39,9 +39,9 @@ class Reduced:
 
 
 def reduce(
-    data: Any, given: Mapping[str, Any], timing: Timing, chained: bool, reset: bool
+    data: Any, given: Mapping[str, Any], timing: Timing, chained: bool, reset: bool, terminal: bool
 ) -> Reduced:
-    """Weighted rows that stand in for all those of ``data``."""
+    """Weighted rows that stand in for all those of ``data``. The flags are ``FollowUp``'s."""
     frame = nw.from_native(data)
     schema = frame.collect_schema()
     names = {}
@@ -65,7 +65,7 @@ def reduce(
             "origin (timestamps in UTC), and without a cutoff. Convert the columns first."
         )
 
-    query = _Query(frame, types, scale, timing, chained, reset)
+    query = _Query(frame, types, scale, timing, chained, reset, terminal)
     cells = query.collect(0.0)
     if "closest" in cells:
         # Only now is it known how close is tied. Seldom is any pair of a row's times that close.
@@ -93,6 +93,7 @@ class _Query:
     timing: Timing
     chained: bool
     reset: bool
+    terminal: bool
 
     def collect(self, width: float) -> dict[str, Column]:
         """One pass over the data. Times closer than ``width`` are taken as one."""
@@ -175,7 +176,12 @@ class _Query:
             link=nw.when(before.is_null()).then(FIRST).otherwise(link),
             continued=((to_next == 0) | (to_next < width)).fill_null(False),
         )
-        return frame, {"nameless", "link", "continued", "opens", *previous}
+        flags = {"nameless", "link", "continued", "opens", *previous}
+        if self.terminal:
+            outcome = sorted(self.types.keys() & {"status", "censored", "cause"})
+            frame = frame.with_columns(again=~shifted("time", 1, *outcome).is_null())
+            flags.add("again")
+        return frame, flags
 
     def _restart_clock(self, frame: Any) -> Any:
         entry = nw.col("entry")
@@ -255,7 +261,8 @@ def _as_rows(
             if role in names
         }
         link, continued, opens = (cells[name].values for name in ("link", "continued", "opens"))
-        history = History(link, continued, opens, subject, previous)
+        again = cells["again"].values if "again" in cells else None
+        history = History(link, continued, opens, subject, previous, again)
     cells["counts"] = Column("counts", None, amount)
     roles = dict.fromkeys([*names, "counts", *["entry"] * ("entry" in cells)])
     columns = {

@@ -57,7 +57,7 @@ class FollowUp:
         if self.in_engine:
             from aalen._studies.engine import reduce
 
-            reduced = reduce(data, given, timing, self._chained, reset)
+            reduced = reduce(data, given, timing, self._chained, reset, terminal=not chained)
             self.rows = rows = Rows(reduced.columns, missing, invalid, warn, reduced.stands_for)
             rows.notes += reduced.notes
             self.history, self.timing = reduced.history, reduced.timing
@@ -190,6 +190,15 @@ class FollowUp:
                 "To keep such a row, move its entry a little earlier."
             )
             rows.leave_out(empty, "entry equals time")
+
+    def clustered(self, events: Bools) -> bool:
+        """Whether some id has several events, so that its rows are not one subject's."""
+        if self.subject is None or self.history is None:
+            return False
+        if self.history.again is not None:
+            return bool(self.rows.live(events & self.history.again).any())
+        failed = self.subject.values[self.rows.live(events)]
+        return len(np.unique(failed)) < len(failed)
 
     def weight(self) -> Floats | None:
         """What each kept row adds to Y."""

@@ -28,6 +28,8 @@ class History:
     subject: Column
     #: The source and target of the row before.
     previous: dict[str, Column] = field(default_factory=dict)
+    #: From an engine, which cannot return the ids: whether an earlier row had the same outcome.
+    again: Bools | None = None
 
     def subjects(self, mask: Bools) -> str:
         """``subject 7``, ``subjects 7 and 9``."""

@@ -3,8 +3,6 @@
 from datetime import date
 from typing import Literal
 
-import numpy as np
-
 from aalen._core.ties import TOLERANCE
 from aalen._studies.columns import Values
 from aalen._studies.followup import FollowUp
@@ -89,15 +87,11 @@ class SurvivalData(Study):
         table = stays.count(events)
         stays.warn_of_gaps(table)
         codes, parts = layers.of_kept()
-        clustered = False
-        if stays.subject is not None and not stays.in_engine:
-            failed = stays.subject.values[stays.rows.live(events)]
-            clustered = len(np.unique(failed)) < len(failed)
         self._record = stays.record(
             "SurvivalData",
             table,
             parts=[] if codes is None else parts,
             by_part=None if codes is None else stays.count(events, 1, codes, len(parts)),
-            clustered=clustered,
+            clustered=stays.clustered(events),
         )
         self._sample = stays.sample(events)
