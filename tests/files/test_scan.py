@@ -203,3 +203,15 @@ def test_where_knows_value_labels(saved):
     frame.attrs["labels"] = {"n": {1: "Male", 2: "Female"}}
     kept = where_equals(frame, "n", "female")
     assert (kept.index.tolist(), kept.attrs) == ([3], frame.attrs)
+
+
+@pytest.mark.parametrize("twin", ["Ré\u00a0A", "Re\u0301 A", "\ufeffRé A\u200b"])
+def test_labels_that_look_the_same_are_one_group(saved, twin):
+    path = saved(long("arm,day", "Ré A,3 Feb 2020", f"{twin},3\u00a0Feb\u00a02020"))
+    assert distinct(path, text=["arm"]) == {("Ré A", datetime(2020, 2, 3))}
+    assert len(where_equals(read(path), "arm", twin)) == 601
+
+
+def test_an_odd_value_with_a_no_break_space_is_named_by_line(saved):
+    with pytest.raises(DataError, match="line 302"):
+        distinct(saved(long("arm,time", "a,1", "a,about\u00a02")), columns=["time"])

@@ -74,7 +74,7 @@ def _suggestion(frame: Any) -> list[str]:
     distinct = {name: frame[name].nunique() for name in frame.columns}
     numbers = [name for name in frame.columns if frame[name].dtype.kind in "iuf"]
     dates = [name for name in frame.columns if frame[name].dtype.kind == "M"]
-    few = [name for name in frame.columns if distinct[name] <= 6]
+    few = [name for name in frame.columns if 0 < distinct[name] <= 6]
     pick("censored", [name for name in few if name in numbers])
     if not chosen:
         pick("status", few)

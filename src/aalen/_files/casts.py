@@ -14,10 +14,10 @@ from aalen._files.kinds import Judge, Typed, decimal_advice
 from aalen._files.options import Options
 from aalen._files.streams import Stream
 from aalen._files.table import EXACT, Loaded, Role, Table, Texts, choose, numbered, texts
-from aalen._files.values import MISSING, STRICT_ISO, looks_like_dates
+from aalen._files.values import MISSING, STRICT_ISO, UNSEEN, looks_like_dates
 
 MOST_DATES = 2_000_000
-_BLANKS = literal(" \t\n\r\u00a0\u2009\u202f\u3000")
+_BLANKS = literal(" \t\n\r\u2009\u3000")
 
 
 def typed_relation(stream: Stream, options: Options) -> tuple[duckdb.DuckDBPyRelation, list[str]]:
@@ -62,7 +62,7 @@ def typed_relation(stream: Stream, options: Options) -> tuple[duckdb.DuckDBPyRel
                 )
             lookup = pd.DataFrame({f"text{at}": raws[at].values, f"date{at}": typed[at].values})
             connection.register(f"dates{at}", lookup.drop_duplicates())
-            joins += f" LEFT JOIN dates{at} ON trim(c{at}, {_BLANKS}) = text{at}"
+            joins += f" LEFT JOIN dates{at} ON {_as_seen(at)} = text{at}"
             sql = _or_refuse(stream, at, f"date{at}::TIMESTAMP", names[at], "a date")
         else:
             sql = _cast(stream, at, typed[at], names[at], table.point)
@@ -93,7 +93,7 @@ def _distinct(stream: Stream, at: int) -> Texts:
 
 def _cast(stream: Stream, at: int, typed: Typed, name: str, point: bool) -> str:
     """SQL for a column. The usual values take a short cut past the regular expressions."""
-    raw, text = f"c{at}", f"trim(c{at}, {_BLANKS})"
+    raw, text = f"c{at}", _as_seen(at)
 
     def if_like(pattern: str | re.Pattern[str], sql: str) -> str:
         regex = literal(pattern if isinstance(pattern, str) else pattern.pattern)
@@ -101,6 +101,7 @@ def _cast(stream: Stream, at: int, typed: Typed, name: str, point: bool) -> str:
 
     if typed.kind == "label":
         spaces_only = f"NOT contains({raw}, chr(9)) AND NOT contains({raw}, chr(10))"
+        spaces_only += f" AND strlen({raw}) = length({raw})"
         return f"nullif({_when(spaces_only, f'trim({raw})', text)}, '')"
     if typed.kind == "word":
         return _when(_is_missing(at), "NULL", text)
@@ -138,13 +139,21 @@ def _cast(stream: Stream, at: int, typed: Typed, name: str, point: bool) -> str:
     return _when(usual, number, sql)
 
 
+def _as_seen(at: int) -> str:
+    """SQL for ``as_seen``."""
+    sql = f"c{at}"
+    for unseen, seen in UNSEEN.items():
+        sql = f"replace({sql}, chr({ord(unseen)}), '{seen}')"
+    return f"trim(nfc_normalize({sql}), {_BLANKS})"
+
+
 def _when(condition: str, then: str, otherwise: str = "NULL") -> str:
     return f"CASE WHEN {condition} THEN {then} ELSE {otherwise} END"
 
 
 def _is_missing(at: int, none_is_missing: bool = True) -> str:
     spellings = ", ".join(map(literal, sorted(MISSING if none_is_missing else MISSING - {"none"})))
-    return f"c{at} IS NULL OR list_contains([{spellings}], lower(trim(c{at}, {_BLANKS})))"
+    return f"c{at} IS NULL OR list_contains([{spellings}], lower({_as_seen(at)}))"
 
 
 def _or_refuse(

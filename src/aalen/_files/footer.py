@@ -18,7 +18,7 @@ _TOTAL = re.compile(
     r"( ?\(.*\))? ?:?"
 )
 _NOTE = re.compile(r"(?i)# |(sources?|notes?|footnotes?|abbreviations|legend) ?:|\(\d+ rows?\b")
-_MARKED = re.compile(r"[#*†‡§©¹²³]|[-=_]{3}|[nN] ?=")
+_MARKED = re.compile(r"[#*†‡§©¹²³]|[-=_`]{3}|[nN] ?=")
 
 
 def cut_footer(tail: list[Row], head: list[Row], typed: set[int], width: int, unit: str) -> int:

@@ -18,6 +18,7 @@ from aalen._files.engine import file_list, identifier, literal
 from aalen._files.options import Options
 from aalen._files.staging import stage
 from aalen._files.table import tidy
+from aalen._files.values import as_seen
 
 FILE = '"aalen file"'
 _ODD = re.compile(r"<odd (\d+) ([0-9A-F]*) ([0-9A-F]*)>")
@@ -48,7 +49,7 @@ class Stream:
         for file in self.files.values() if path is None else filter(None, [self.files.get(path)]):
             with suppress(DataError, KeyError, UnicodeError):
                 column = _keys(file.layout.names)[list(_keys(self.headings))[at]]
-                if line := _line_of(file, column, value.strip()):
+                if line := _line_of(file, column, as_seen(value)):
                     return f"on line {line:,}" + f" of {shown(file.path)}" * (len(self.files) > 1)
         return "in a row" + (f" of {shown(path)}" if path else "")
 
@@ -95,7 +96,7 @@ def _line_of(file: TextFile, column: int, value: str) -> int | None:
                 with suppress(DataError, IndexError):
                     if next(dialect.split([line], file.delimiter))[1][column].strip() == value:
                         return number
-    return next((n for n, cells in file.rows() if cells[column].strip() == value), None)
+    return next((n for n, cells in file.rows() if as_seen(cells[column]) == value), None)
 
 
 def open_stream(

@@ -1,7 +1,6 @@
 """What every format is brought to before its columns are typed: names and raw columns."""
 
 import datetime
-import unicodedata
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -14,6 +13,7 @@ from numpy.typing import NDArray
 from aalen._errors import DataError, find_column, listing, shown, warn
 from aalen._files.numerals import AMBIGUOUS
 from aalen._files.options import Options
+from aalen._files.values import as_seen
 
 MOST_COLUMNS = 20_000
 EXACT = 2**53
@@ -56,7 +56,7 @@ def texts(cells: Sequence[str] | NDArray[Any]) -> Texts:
 
 def coded(codes: NDArray[Any], distinct: Iterable[Any]) -> Texts:
     """A column from codes into distinct values, where -1 is an empty cell."""
-    values = [value.strip() for value in distinct]
+    values = list(map(as_seen, distinct))
     if (codes < 0).any():
         codes = np.where(codes < 0, len(values), codes)
         values.append("")
@@ -124,8 +124,7 @@ def check_width(count: int) -> None:
 
 def tidy(name: str) -> str:
     """A heading without stray spaces and invisible characters."""
-    visible = name.replace("\ufeff", "").replace("\u200b", "")
-    return unicodedata.normalize("NFC", " ".join(visible.split()))
+    return " ".join(as_seen(name).split())
 
 
 def choose(table: Table, options: Options) -> tuple[list[str], dict[int, Role]]:

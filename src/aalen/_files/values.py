@@ -1,6 +1,7 @@
 """Missing values and dates, as people type them."""
 
 import re
+import unicodedata
 from collections.abc import Mapping, Sequence
 from datetime import datetime, timedelta
 from itertools import islice
@@ -17,6 +18,9 @@ MISSING = frozenset(
     | {"[not available]", "[not applicable]", "[not evaluated]", "[unknown]", "[discrepancy]"}
 )
 """Casefolded spellings of a missing number or date."""
+
+UNSEEN = {"\u00a0": " ", "\u202f": " ", "\u200b": "", "\ufeff": ""}
+"""Characters that look like a space, or like nothing, and what each is read as."""
 
 ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 PIVOT = 30
@@ -59,6 +63,15 @@ class _Date(NamedTuple):
     text: str
     readings: dict[str, datetime]
     fields: tuple[str, ...] = ()
+
+
+def as_seen(text: str) -> str:
+    """A cell stripped, and in one spelling of all those that look the same."""
+    if not text.isascii():
+        for unseen, seen in UNSEEN.items():
+            text = text.replace(unseen, seen)
+        text = unicodedata.normalize("NFC", text)
+    return text.strip()
 
 
 def parse_dates(

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from aalen._errors import DataError, find_column, listing, shown
 from aalen._files.numerals import NUMBER, is_missing, plain
-from aalen._files.values import parse_dates
+from aalen._files.values import as_seen, parse_dates
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -26,7 +26,7 @@ def where_equals(data: Data, column: str, value: str) -> Data:
     """
     import pandas as pd
 
-    name, value = find_column(column, list(data.columns)), value.strip()
+    name, value = find_column(column, list(data.columns)), as_seen(value)
     if isinstance(data, pd.DataFrame):
         return _frame_rows(data, name, value)
     return _relation_rows(data, name, value)
@@ -56,7 +56,9 @@ def _meanings(value: str, kind: str) -> list[Any]:
 def _frame_rows(frame: pd.DataFrame, name: str, value: str) -> pd.DataFrame:
     cells = frame[name]
     labels = frame.attrs.get("labels", {}).get(name, {})
-    codes = [code for code, label in labels.items() if label.strip().casefold() == value.casefold()]
+    codes = [
+        code for code, label in labels.items() if as_seen(label).casefold() == value.casefold()
+    ]
     meanings = _meanings(value, cells.dtype.kind)
     if codes and meanings != codes and any(meaning in labels for meaning in meanings):
         raise DataError(
