@@ -207,7 +207,9 @@ def frame(ax: "Axes", traces: Sequence[Trace], probability: bool) -> None:
     """
     free = ax.get_autoscalex_on(), ax.get_autoscaley_on()
     drawn_before = sum(hasattr(line, "_aalen_label") for line in ax.get_lines()) > len(traces)
-    views, free = vars(ax).get("_aalen_frame", ([], free)) if drawn_before else ([], free)
+    views: list[tuple[float, float, float]] = []
+    if drawn_before:
+        views, free = vars(ax).get("_aalen_frame", (views, free))
     for trace in traces:
         values = trace.value[np.isfinite(trace.value)]
         top = values.max(initial=0.0)

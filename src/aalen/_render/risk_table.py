@@ -19,7 +19,7 @@ def draw_at_risk(ax: "Axes", rows: Sequence[Row], title: str, times: Floats | No
     table = vars(ax).get("_aalen_at_risk")
     if table is None or not table.texts[0].axes:  # the axes are new, or were cleared
         table = _Table(ax, title)
-    table.rows += rows
+    table.rows.extend(rows)
     table.times = table.times if times is None else times
     table.lay_out(ax)
     _make_room(ax)

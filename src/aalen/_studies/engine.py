@@ -205,9 +205,8 @@ class _Query:
         if self.chained:
             finite &= time >= 0
         distances = [time - entry] + [nw.col("gap")] * ("id" in self.types)
-        closest, *others = (nw.when(d.abs() > 0).then(d.abs()) for d in distances)
-        if others:  # Spark has no least of one
-            closest = nw.min_horizontal(closest, *others)
+        sizes = [nw.when(d.abs() > 0).then(d.abs()) for d in distances]
+        closest = nw.min_horizontal(sizes) if sizes[1:] else sizes[0]  # Spark has no least of one
         sound = finite & (time > entry) & (time - entry >= width)
         if "counts" in self.types:
             sound &= nw.col("counts") == 1
