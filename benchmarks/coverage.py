@@ -94,7 +94,8 @@ def study_sample(random, n, name):
         curve = model.curve(**labels)
         events = curve.x[np.diff(curve.Hf(curve.x), prepend=0) > 0]
         sims = {"n_sims": 400} if model.var_type == "robust" else {}
-        bound = "arcsine" if isinstance(curve, aalen.SurvivalCurve) else "sqrt"
+        lives = (aalen.SurvivalData, aalen.CompetingRisks, aalen.MultiState)
+        bound = "arcsine" if isinstance(model.data_, lives) else "sqrt"
         found["band"] = band_holds(curve, events, truth, method="nair", bound_type=bound, **sims)
     return found
 

@@ -81,13 +81,44 @@ def test_duplicating_each_member_of_a_cluster_adds_no_information():
     double = KaplanMeier(**ROBUST).fit("time", status="status", id="id", data=doubled).curve()
     close(double.cb(1), single.cb(1))
     options = {"x": 1, "method": "nair", "bound_type": "arcsine", "start": 0.1, "stop": 1.5}
-    # The simulated supremum is over the event times, so a little below that in continuous time.
-    assert 0.92 < np.diff(double.band(**options)) / np.diff(single.band(**options)) < 1
+    close(double.band(**options), single.band(**options))
     assert double.smoothed_hf_cb(1) == pytest.approx(single.smoothed_hf_cb(1), rel=0.01)
     found = double.bootstrap_cb(1, B=2000, random_state=0)
     assert found == pytest.approx(single.cb(1, bound_type="normal"), abs=0.005)
     with pytest.warns(DataWarning, match="var_type='robust'"):
         KaplanMeier().fit(double._study)
+
+
+def test_a_robust_band_keeps_to_where_enough_subjects_tell_the_variance():
+    time = np.arange(1.0, 21)
+    curve = NelsonAalen(**ROBUST).fit(time, weights=np.tile([0.1, 30], 10)).curve()
+
+    def covered(**options):
+        ends = time[np.isfinite(curve.band(bound_type="arcsine", **options)[:, 0])][[0, -1]]
+        return ends.tolist()
+
+    assert covered() == [5, 11]  # the fifth death, and the last among ten or more
+    assert covered(start=2) == [2, 11]
+    assert covered(start=15) == [15, 20]
+    assert covered(stop=3) == [1, 3]
+    assert covered(start=1, stop=20) == [1, 20]
+    with pytest.warns(DataWarning, match="needs 5 events and 10 subjects"):
+        few = NelsonAalen(**ROBUST).fit(time[:8]).curve().band()
+    assert np.isfinite(few).all()
+
+
+def test_a_robust_band_widens_when_the_errors_start_afresh():
+    # One event in each of 40 periods: the count is known at every period's end, so the band
+    # has to hold 40 independent bridges, each with a chance of 0.95 ** (1/40).
+    time = np.arange(41) + np.random.default_rng(0).uniform(size=(100, 41))
+    time[:, -1] = 40
+    study = RecurrentEvents(time.ravel(), id=np.arange(100).repeat(41), status=time.ravel() < 40)
+    curve = NelsonAalen(**ROBUST).fit(study).curve()
+    band = curve.band(20.5, "nair", "sqrt", n_sims=400)
+    value = Z * np.diff(band**0.5) / np.diff(curve.cb(20.5, bound_type="sqrt") ** 0.5)
+    assert value.item() == pytest.approx(
+        aalen.critical_value("nair", 0.01, 0.99, 1 - 0.95 ** (1 / 40)), abs=0.4
+    )
 
 
 def test_one_person_with_many_events():

@@ -158,7 +158,7 @@ class Extras:
     Args:
         band: Add a simultaneous band to the table and the plot.
         band_method: Its form; by default nair, which is equal precision.
-        bound_type: Its scale; by default arcsine for survival data, and otherwise sqrt.
+        bound_type: Its scale; by default arcsine, or sqrt for recurrent events and rates.
         band_start: Begin the band at this time.
         band_stop: End the band at this time.
         smooth: Add the smoothed hazard rate and its limits to the table.

@@ -97,6 +97,10 @@ class Influence:
         latest = np.maximum.accumulate(np.where(self._drift > 0, np.arange(size), -1))
         return np.where(latest >= 0, variance[latest], 0.0)
 
+    def head_counts(self) -> tuple[Floats, Floats]:
+        """The events and the subjects at risk at every row, without their sampling weights."""
+        return _tally(self._spells, self._spells.copies, len(self._gain))
+
     def paths(self, count: int, random: np.random.Generator) -> Iterator[Floats]:
         """Draws of the error of H at every row: influences times normal multipliers."""
         spells, size = self._spells, len(self._gain)

@@ -12,6 +12,9 @@ from aalen._models.arguments import as_times, check_alpha, generator
 if TYPE_CHECKING:
     from aalen._models.curve import Curve
 
+#: A robust variance is a sum over subjects, and is far too small where it rests on fewer.
+_LEAST_EVENTS, _LEAST_AT_RISK = 5, 10
+
 
 def is_equal_precision(method: Any) -> bool:
     name = method.lower().replace("_", "-") if isinstance(method, str) else method
@@ -69,8 +72,13 @@ def band_rows(curve: "Curve", start: Any, stop: Any) -> tuple[Ints, float, float
     if len(rows) == 0:
         raise DataError("a band needs an event with a positive variance, and this curve has none.")
     first, last = table.time[rows[[0, -1]]].tolist()
-    low = first if start is None else max(float(as_times(start, "start", curve._unit)[0]), first)
-    high = last if stop is None else min(float(as_times(stop, "stop", curve._unit)[0]), last)
+    low, high = _robust_range(curve, rows) if curve._robust else (first, last)
+    if start is not None:
+        low = max(float(as_times(start, "start", curve._unit)[0]), first)
+        high = high if low <= high else last
+    if stop is not None:
+        high = min(float(as_times(stop, "stop", curve._unit)[0]), last)
+        low = first if start is None and high < low else low
     if not low <= high or (start is not None and start == stop):
         raise DataError(
             f"the band's range, from start={start} to stop={stop}, is empty. Give a start below "
@@ -78,6 +86,19 @@ def band_rows(curve: "Curve", start: Any, stop: Any) -> tuple[Ints, float, float
         )
     ends = np.searchsorted(rows, table.last_rows(np.array([low, high]))[0], side="right")
     return rows[ends[0] - 1 : ends[1]], low, high
+
+
+def _robust_range(curve: "Curve", rows: Ints) -> list[float]:
+    """The first and last of the event ``rows`` at which the robust variance can be trusted."""
+    events, at_risk = curve._influence("band").head_counts()
+    steady = rows[((np.cumsum(events) >= _LEAST_EVENTS) & (at_risk >= _LEAST_AT_RISK))[rows]]
+    if len(steady) == 0:
+        warn(
+            f"a robust band needs {_LEAST_EVENTS} events and {_LEAST_AT_RISK} subjects still at "
+            "risk. This curve has fewer, so its band covers less often than it claims."
+        )
+        steady = rows
+    return [float(time) for time in curve._table.time[steady[[0, -1]]]]
 
 
 def band_margins(
@@ -114,6 +135,8 @@ def band_margins(
             shape(covered),
         )
         value = float(np.quantile([np.abs(path[rows] / width).max() for path in paths], 1 - alpha))
+        # The simulation takes the variance as known, and alone it covers about 90% at n = 100.
+        value = max(value, critical_value(method, a_lower, a_upper, alpha))
     else:
         value = critical_value(
             method, a_lower, a_upper, alpha, approximate, n_sims=n_sims, random_state=random_state

@@ -46,8 +46,6 @@ class Curve:
     """
 
     _functions: ClassVar[tuple[str, ...]] = ("Hf",)
-    #: The transform whose bands keep their coverage. Unlike the arcsine, √H suits any unit of Y.
-    _steady_bound: ClassVar[str] = "sqrt"
 
     def __init__(
         self,
@@ -62,6 +60,9 @@ class Curve:
         self._labels, self._level, self._scale = labels, conf_level, scale
         self._unit = study.unit
         self._robust = sums.rule.variance == "robust"
+        # The transform whose bands keep their coverage. The arcsine allows for a risk set that
+        # runs out, but only √H suits any unit of Y and any size of H.
+        self._steady_bound = "arcsine" if study._heads and study._depletes else "sqrt"
 
     def __repr__(self) -> str:
         labels = ", ".join(f"{name}={label!r}" for name, label in self._labels.items())
@@ -187,7 +188,8 @@ class Curve:
         """A band that holds the whole true curve at once: [lower, upper] for each x.
 
         It runs from the first event to the last with a finite variance, and is NaN outside.
-        A form that is known to cover too seldom warns.
+        Under the robust variance it runs by default from the fifth event until fewer than ten
+        subjects are at risk. A form that is known to cover too seldom warns.
 
         Args:
             x: The times; by default the observed ones.

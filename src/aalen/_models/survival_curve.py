@@ -24,7 +24,6 @@ class SurvivalCurve(Curve):
     """The time to one terminal event, with S = exp(−H). It has every method of ``Curve`` too."""
 
     _functions = ("sf", "ff", "Hf")
-    _steady_bound = "arcsine"
 
     def sf(self, x: ArrayLike, interp: str = "step") -> Floats:
         """The survival (reliability) function."""
