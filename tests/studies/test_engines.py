@@ -27,11 +27,7 @@ def lazily(request, tmp_path):
         files = str(tmp_path / "*.parquet")
         if request.param == "spark":
             return request.getfixturevalue("spark").read.parquet(str(tmp_path))
-        return (
-            pl.scan_parquet(files)
-            if request.param == "polars"
-            else duckdb.connect().read_parquet(files)
-        )
+        return pl.scan_parquet(files) if request.param == "polars" else duckdb.read_parquet(files)
 
     return convert
 
