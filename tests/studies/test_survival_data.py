@@ -10,6 +10,7 @@ import pyarrow as pa
 import pytest
 from slow import close
 
+import aalen
 from aalen import DataError, DataWarning, KaplanMeier, NelsonAalen, SurvivalData
 
 TIMES = [1, 2, 3, 4]
@@ -310,6 +311,23 @@ def test_categorical_groups_keep_their_order(group):
 
 def test_groups_called_na_and_01_are_groups():
     assert SurvivalData(TIMES, group=["NA", "None", "01", "1"]).groups == ["01", "1", "NA", "None"]
+
+
+def test_labels_that_differ_only_in_case_are_kept_apart_aloud():
+    labels = ["Ill", "ill", "dead", "dead"]
+    for study, options in [
+        (SurvivalData, {"group": labels}),
+        (aalen.CompetingRisks, {"cause": labels}),
+        (aalen.MultiState, {"source": ["well"] * 4, "target": labels}),
+    ]:
+        with pytest.warns(DataWarning, match="'Ill' and 'ill' look alike"):
+            study(TIMES, **options)
+
+
+@pytest.mark.parametrize("blank", [None, "", np.nan])
+def test_a_blank_status_column_is_refused(blank):
+    with pytest.raises(DataError, match="every row is left out"):
+        SurvivalData(TIMES, status=[blank] * 4, warn=False)
 
 
 def test_several_group_columns_give_tuples():

@@ -13,7 +13,7 @@ from aalen._core.ties import distinct_times
 from aalen._errors import DataError, listing, option, shown, warn
 from aalen._models.estimator import Estimator
 from aalen._models.saving import STUDIES, load
-from aalen._studies.columns import normal_form, sort_key
+from aalen._studies.columns import look_alikes, sort_key
 from aalen._studies.record import Record
 from aalen._studies.study import describe_gaps
 
@@ -90,9 +90,8 @@ def _as_site(record: Record, name: Any) -> Record:
 def _union(lists: list[list[Any]], keep_order: bool = False) -> list[Any]:
     """All the labels: ascending, unless some site has an order of its own."""
     labels = list(dict.fromkeys(label for labels in lists for label in labels))
-    spellings = Counter(map(normal_form, labels))
-    if any(spellings[normal_form(label)] > 1 and label not in lists[0] for label in labels):
-        alike = [label for label in labels if spellings[normal_form(label)] > 1]
+    alike = look_alikes(labels)
+    if any(label not in lists[0] for label in alike):
         warn(
             f"the labels {listing(alike)} look alike but are kept apart. Use the same at all sites."
         )

@@ -1,6 +1,7 @@
 """Lists, arrays and the series of any frame library, as NumPy columns."""
 
 import sys
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
@@ -248,6 +249,13 @@ def sort_key(label: Any) -> tuple[str, Any]:
     if isinstance(label, int | float | np.number):
         return "", label
     return ("str", label) if isinstance(label, str) else (type(label).__name__, str(label))
+
+
+def look_alikes(labels: list[Any]) -> list[Any]:
+    """Those of some distinct labels that share their normal form with another."""
+    forms = list(map(normal_form, labels))
+    counts = Counter(forms)
+    return [label for label, form in zip(labels, forms, strict=True) if counts[form] > 1]
 
 
 def normal_form(value: Any) -> float | str:

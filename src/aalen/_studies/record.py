@@ -10,6 +10,8 @@ from aalen._core.arrays import Array, Floats, Ints
 from aalen._core.influence import Spells
 from aalen._core.ordering import search
 from aalen._core.table import RiskTable
+from aalen._errors import listing
+from aalen._studies.columns import look_alikes
 from aalen._studies.rows import Rows
 from aalen._studies.times import Timing
 
@@ -61,6 +63,14 @@ class Record:
         unit: str | None,
         **more: Any,
     ) -> "Record":
+        kinds = dict.fromkeys(label for kind in more.get("kinds", ()) for label in kind)
+        for labels in (groups, more.get("parts") or kinds):
+            words = [text for text in labels if isinstance(text, str) and not text.isdigit()]
+            if alike := look_alikes(words):
+                rows.warn(
+                    f"the labels {listing(alike)} look alike but are kept apart. "
+                    "If they mean the same, spell them the same."
+                )
         name = rows["time"].name if "time" in rows else None
         converted = any(note.startswith("Dates are converted") for note in rows.notes)
         return cls(

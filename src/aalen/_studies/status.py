@@ -66,6 +66,7 @@ def _from_column(rows: Rows, column: Column, event: Any) -> Bools:
     names = level_labels(column)
     absent = np.array([_is_missing(name) for name in names] + [True])
     rows.missing(column, absent[column.values])
+    rows.require_some()
     occurs = np.bincount(rows.kept(column.values), minlength=len(names)) > 0
     used = np.flatnonzero(occurs).tolist()
     found = [names[code] for code in used]
