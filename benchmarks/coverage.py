@@ -52,7 +52,8 @@ def survival_sample(random, n, censoring, grid=None, late=None):
     # On a grid, Nelson–Aalen estimates the sum of the discrete hazards, which is below −log S.
     slope = 1 if grid is None else -np.expm1(-grid) / grid
     hazard, survival = aalen.NelsonAalen().fit(study), aalen.KaplanMeier().fit(study).curve()
-    events = hazard.table().query("events > 0").time.to_numpy()
+    steps = hazard.table().query("events > 0")
+    events, crowded = steps.time.to_numpy(), steps.time[steps.at_risk >= 10].max()
     hazard, found = hazard.curve(), {}
     for bound, scale in SCALES.items():
         limits = hazard.cb(0.7, "Hf", bound_type=bound)
@@ -68,14 +69,17 @@ def survival_sample(random, n, censoring, grid=None, late=None):
     found["Median"] = inside(survival.quantile_cb(0.5), MEDIAN if grid is None else 7 * grid)
     found["Mean to 1"] = inside(survival.mean_cb(1), -np.expm1(-1) / slope)
     # A kernel summed over a grid does not weigh exactly 1.
-    steps = np.arange(-4, 5) / 4
-    weight = 1 if grid is None else (0.75 * (1 - steps**2)).sum() / 4
+    weight = 1 if grid is None else (0.75 * (1 - (np.arange(-4, 5) / 4) ** 2)).sum() / 4
     found["Smoothed hazard at 0.6"] = inside(hazard.smoothed_hf_cb(0.6, 0.4), slope * weight)
     for method, short in (("nair", "EP"), ("hall-wellner", "HW")):
         for bound, scale in SCALES.items():
             found[f"{short} band for A, {scale}"] = band_holds(
                 hazard, events, lambda t: slope * t, bool(grid), method=method, bound_type=bound
             )
+    until = {"method": "nair", "bound_type": "arcsine", "stop": crowded if crowded > 0 else None}
+    found["EP band for A, arcsine, while Y ≥ 10"] = band_holds(
+        hazard, events, lambda t: slope * t, bool(grid), **until
+    )
     for method, short in (("nair", "EP"), ("hall-wellner", "HW")):
         for bound, scale in (("exp", "log-log"), ("arcsine", "arcsine")):
             found[f"{short} band for S, {scale}"] = band_holds(

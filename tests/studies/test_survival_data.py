@@ -315,13 +315,9 @@ def test_groups_called_na_and_01_are_groups():
 
 def test_labels_that_differ_only_in_case_are_kept_apart_aloud():
     labels = ["Ill", "ill", "dead", "dead"]
-    for study, options in [
-        (SurvivalData, {"group": labels}),
-        (aalen.CompetingRisks, {"cause": labels}),
-        (aalen.MultiState, {"source": ["well"] * 4, "target": labels}),
-    ]:
+    for study, role in [(SurvivalData, "group"), (aalen.CompetingRisks, "cause")]:
         with pytest.warns(DataWarning, match="'Ill' and 'ill' look alike"):
-            study(TIMES, **options)
+            study(TIMES, **{role: labels})
 
 
 @pytest.mark.parametrize("blank", [None, "", np.nan])

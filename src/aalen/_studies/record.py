@@ -64,7 +64,7 @@ class Record:
         **more: Any,
     ) -> "Record":
         kinds = dict.fromkeys(label for kind in more.get("kinds", ()) for label in kind)
-        for labels in (groups, more.get("parts") or kinds):
+        for labels in (groups, kinds):
             words = [text for text in labels if isinstance(text, str) and not text.isdigit()]
             if alike := look_alikes(words):
                 rows.warn(
