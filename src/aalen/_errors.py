@@ -54,7 +54,7 @@ def option(name: str, value: object = ...) -> str:
         return f"{name}=" + ("" if value is ... else shown(value))
     import shlex
 
-    flag = "--" + name.replace("_", "-")
+    flag = "--" + {"start": "band-start", "stop": "band-stop"}.get(name, name.replace("_", "-"))
     return flag if value is ... else f"{flag} {shlex.quote(printable(_plain(value)))}"
 
 

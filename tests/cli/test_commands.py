@@ -345,3 +345,18 @@ def test_heavy_libraries_load_only_when_needed(code):
     check = f"{code}; import sys; sys.exit(', '.join({heavy} & set(sys.modules)) or 0)"
     result = subprocess.run([sys.executable, "-c", check], capture_output=True, text=True)
     assert result.returncode == 0, result.stderr
+
+
+def test_what_a_command_leaves_out_is_said(aalen):
+    run = aalen("interval cosmesis.csv --left left --right right --group treatment --tau 30")
+    assert "Restricted mean up to 30" in run.out
+    assert "No test between groups" in run.out
+    assert "far too narrow" in run.err
+    run = aalen("fit leukemia.csv --time weeks --status relapse --group arm --weights weeks")
+    assert "weighted events" in run.out
+    assert "does not allow for sampling weights" in " ".join(run.out.split())
+    flags = "--time exit --entry entry --status died --group sex --estimator kaplan-meier"
+    run = aalen(f"fit channing.csv {flags} --distribution weibull")
+    assert "Left out of the hazard plots: 'male'" in run.out
+    flags = "--time weeks --status relapse --group arm --band-stop 5"
+    assert "with --band-stop 5" in aalen(f"fit leukemia.csv {flags}", status=2).err

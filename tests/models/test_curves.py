@@ -216,6 +216,9 @@ def test_smoothing_keeps_its_digits(shift, bandwidth):
     variance = smoothed_by_definition(time, d / y**2, x, bandwidth, *model.x[[0, -1]], 2)
     close(model.smoothed_hf(x, bandwidth), rate, 1e-12)
     limits = rate[:, None] * np.exp(np.outer(variance**0.5 / rate, [-Z, Z]))
+    at_risk = [((frame.entry + shift < t) & (frame.time + shift >= t)).sum() for t in x]
+    peak = np.diag(smoothed_by_definition(x, np.eye(len(x)), x, bandwidth, *model.x[[0, -1]]))
+    limits[:, 1] = np.maximum(limits[:, 1], -np.log(0.025) * peak / at_risk)
     close(model.smoothed_hf_cb(x, bandwidth), limits, 1e-11)
 
 
@@ -241,6 +244,8 @@ def test_smoothing_needs_memory_linear_in_n():
 def test_where_no_event_is_in_reach_the_upper_limit_is_not_zero():
     lower, upper = na([1, 2, 50, 51]).smoothed_hf_cb(25, 2)[0]
     close([lower, upper], [0, -np.log(0.025) * 0.75 / (2 * 2)])
+    # Nor is it lower while an event is just inside the kernel.
+    close(na([1, 23.001, 50, 51]).smoothed_hf_cb(25, 2)[0, 1], upper)
 
 
 def test_cross_validation_finds_a_narrow_peak_and_smooths_a_flat_hazard():

@@ -113,7 +113,8 @@ def test_a_robust_band_widens_when_the_errors_start_afresh():
     time = np.arange(41) + np.random.default_rng(0).uniform(size=(100, 41))
     time[:, -1] = 40
     study = RecurrentEvents(time.ravel(), id=np.arange(100).repeat(41), status=time.ravel() < 40)
-    curve = NelsonAalen(**ROBUST).fit(study).curve()
+    with pytest.warns(DataWarning, match="variance is 0"):
+        curve = NelsonAalen(**ROBUST).fit(study).curve()
     band = curve.band(20.5, "nair", "sqrt", n_sims=400)
     value = Z * np.diff(band**0.5) / np.diff(curve.cb(20.5, bound_type="sqrt") ** 0.5)
     assert value.item() == pytest.approx(
@@ -180,3 +181,22 @@ def test_recurrent_histories_are_checked():
 def test_what_needs_one_event_for_each_head_is_refused(options):
     with pytest.raises(DataError, match=next(iter(options))):
         NelsonAalen(**options).fit(RecurrentEvents([1, 1, 2], id=[1, 1, 1], status=[1, 1, 0]))
+
+
+@pytest.mark.parametrize("scale", [0.001, 1000])
+def test_the_scale_of_the_weights_changes_nothing(scale):
+    frame = slow.sample(200, 3)
+    weights = np.random.default_rng(0).uniform(0.5, 2, 200)
+    one, other = (
+        KaplanMeier(**ROBUST).fit(frame.time, status=frame.status, weights=weights * w).curve()
+        for w in (1, scale)
+    )
+    close(other.band([0.5, 1]), one.band([0.5, 1]))
+    close(other.bandwidth("cv"), one.bandwidth("cv"))
+    close(other.smoothed_hf_cb(one.x + 0.01, 0.02), one.smoothed_hf_cb(one.x + 0.01, 0.02))
+
+
+def test_a_robust_variance_of_zero_warns():
+    rows = {"id": [1, 1, 2, 2, 3], "status": [1, 0, 1, 0, 0], "group": list("bbaaa")}
+    with pytest.warns(DataWarning, match="robust variance is 0 at time 1 in group 'b'"):
+        NelsonAalen(**ROBUST).fit(RecurrentEvents([1, 4, 2, 5, 5], **rows))

@@ -222,7 +222,7 @@ def test_labels_that_differ_only_in_spelling_warn():
         (lambda: NelsonAalen().fit([1], resolution=1), "resolution"),
         (lambda: NelsonAalen().fit(aalen.CompetingRisks([1], cause=[1])), "study"),
         (lambda: KaplanMeier().fit([1]), "estimator"),
-        (lambda: NelsonAalen(var_type="robust").fit([1]), "fit 2 uses the robust variance"),
+        (lambda: NelsonAalen(var_type="robust").fit([1, 2]), "fit 2 uses the robust variance"),
         (lambda: NelsonAalen().fit([1], group=["a"]), "groups"),
         (NelsonAalen, "not fitted"),
     ],
@@ -230,3 +230,9 @@ def test_labels_that_differ_only_in_spelling_warn():
 def test_fits_that_do_not_belong_together_are_refused_by_name(other, message):
     with pytest.raises(DataError, match=message):
         aalen.merge([NelsonAalen().fit([1]), other()])
+
+
+def test_fits_from_different_starting_times_are_refused(tmp_path):
+    NelsonAalen().fit([1, 2, 3], min_time=1.5).save(tmp_path / "late.json")
+    with pytest.raises(DataError, match="differ in their min_time"):
+        aalen.merge([tmp_path / "late.json", NelsonAalen().fit([1, 2, 3])])

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from scipy import stats
 from slow import close, quietly, r, r_data
 
+import aalen
 from aalen import (
     CountingProcess,
     DataError,
@@ -265,3 +266,23 @@ def test_life_table_counts_give_actuarial_survival():
     close(KaplanMeier().fit(study).curve().sf(2), 87.5 / 97.5 * 75 / 80)
     with pytest.raises(DataError, match="repeats in row 1"):
         CountingProcess([1, 1], events=[1, 1], at_risk=[5, 5])
+
+
+def test_counts_that_do_not_share_their_times_warn_when_compared_or_merged():
+    early = {"time": [1, 2, 3], "events": [10, 9, 8], "at_risk": [100, 90, 80]}
+    late = {"time": [3], "events": [100], "at_risk": [1000]}
+    filled = {"time": [1, 2, 3], "events": [0, 0, 100], "at_risk": [0, 0, 1000]}
+
+    def together(other):
+        group = ["a"] * 3 + ["b"] * len(other["time"])
+        return aalen.CountingProcess(**{k: early[k] + other[k] for k in early}, group=group)
+
+    def merged(other):
+        return aalen.merge(NelsonAalen().fit(aalen.CountingProcess(**c)) for c in (early, other))
+
+    with pytest.warns(DataWarning, match="not every group has a row at time 1"):
+        aalen.logrank(together(late))
+    with pytest.warns(DataWarning, match="not every fit has a row at time 1"):
+        merged(late)
+    assert aalen.logrank(together(filled)).statistic == pytest.approx(0, abs=1e-20)
+    close(merged(filled).table().estimate, [0.1, 0.2, 0.3])

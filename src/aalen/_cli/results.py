@@ -105,6 +105,7 @@ class Delivery:
         if extras.hazard_plot or extras.distribution:
             places = findings.drawable_lines(model)[: findings.MOST_TESTED] or [0]
             blocks += findings.fitted_lines(model, places, extras.distribution)  # type: ignore[arg-type]
+            blocks += findings.undrawn_lines(model)
         return blocks
 
     def _summary(self, model: Estimator[Any], notes: list[str]) -> list[Block]:

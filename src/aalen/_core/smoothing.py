@@ -56,25 +56,29 @@ def kernel_sum(time: Floats, jumps: Floats, x: Floats, bandwidth: float, power: 
     return np.maximum(out, 0.0) * 0.75**power
 
 
-def cross_validated(table: RiskTable, jumps: Floats, low: float, high: float) -> float:
+def cross_validated(
+    table: RiskTable, jumps: Floats, weight: Floats, low: float, high: float
+) -> float:
     """The bandwidth that minimises ∫ĥ²Y dt − 2Σ ĥ(t), each event left out of its own ĥ(t).
 
     This least-squares criterion is weighted by the exposure Y, so that the few subjects in the
-    tail do not choose the bandwidth for all.
+    tail do not choose the bandwidth for all. ``weight`` is that of one event at each row.
     """
     rows = np.flatnonzero(jumps > 0)
     time, jumps, events = table.time[rows], jumps[rows], table.events[rows]
-    span = high - low
+    span, own_jumps = high - low, jumps * weight[rows]
     # Rounded times would reward a kernel narrower than their spacing.
     spacing = float(np.median(np.diff(time))) if len(time) > 1 else span
     candidates = np.geomspace(min(max(span / 100, 4 * spacing), span / 4), span, 41)
     if len(time) > 8192:
         bins = ((time - low) / span * 8192).astype(np.int64)
-        mass, events, moment = (
-            np.bincount(bins, v).astype(float) for v in (jumps, events, jumps * (time - low))
+        mass, events, own_jumps, moment = (
+            np.bincount(bins, v).astype(float)
+            for v in (jumps, events, own_jumps, jumps * (time - low))
         )
         filled = mass > 0
         time, jumps, events = low + moment[filled] / mass[filled], mass[filled], events[filled]
+        own_jumps = own_jumps[filled]
     edges = np.linspace(low, high, 1025)
     grid = (edges[1:] + edges[:-1]) / 2
     exposure = table.at_risk_at(grid)[0] * span / len(grid)
@@ -83,7 +87,7 @@ def cross_validated(table: RiskTable, jumps: Floats, low: float, high: float) ->
     def criterion(bandwidth: float) -> float:
         scale = coverage(points, low, high, bandwidth)
         rate = ratio(kernel_sum(time, jumps, points, bandwidth), scale)
-        own = 0.75 * jumps / scale[len(grid) :]
+        own = 0.75 * own_jumps / scale[len(grid) :]
         return float(
             rate[: len(grid)] ** 2 @ exposure - 2 * (rate[len(grid) :] @ events - own.sum())
         )

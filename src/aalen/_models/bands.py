@@ -6,7 +6,7 @@ import numpy as np
 
 from aalen._core import critical
 from aalen._core.arrays import Floats, Ints
-from aalen._errors import DataError, check_choice, check_count, option, warn
+from aalen._errors import DataError, check_choice, check_count, option, shown, warn
 from aalen._models.arguments import as_times, check_alpha, generator
 
 if TYPE_CHECKING:
@@ -80,12 +80,16 @@ def band_rows(curve: "Curve", start: Any, stop: Any) -> tuple[Ints, float, float
         high = min(float(as_times(stop, "stop", curve._unit)[0]), last)
         low = first if start is None and high < low else low
     if not low <= high or (start is not None and start == stop):
+        ends = {"start": start, "stop": stop}
+        given = " and ".join(option(name, end) for name, end in ends.items() if end is not None)
+        grouped = curve._study._record.group_name
+        whose = f" of group {shown(curve._labels['group'])}" if grouped else ""
         raise DataError(
-            f"the band's range, from start={start} to stop={stop}, is empty. Give a start below "
-            f"the stop, overlapping the events, which run from {first:g} to {last:g}."
+            f"with {given}, the band's range is empty. It must overlap the events{whose}, "
+            f"which run from {first:g} to {last:g}."
         )
-    ends = np.searchsorted(rows, table.last_rows(np.array([low, high]))[0], side="right")
-    return rows[ends[0] - 1 : ends[1]], low, high
+    opens, closes = np.searchsorted(rows, table.last_rows(np.array([low, high]))[0], side="right")
+    return rows[opens - 1 : closes], low, high
 
 
 def _robust_range(curve: "Curve", rows: Ints) -> list[float]:
@@ -116,7 +120,7 @@ def band_margins(
     equal = is_equal_precision(method)
     covered = curve._sums.at(rows)[1]
     # Hall and Wellner's n sets where the band is tightest. Any constant gives a valid band.
-    size = float(curve._table.stored[2].max())
+    size = float(curve._unweighted.stored[2].max())
     if not curve._study._head_count():
         size = 1 / float(np.median(covered))
 

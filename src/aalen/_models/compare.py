@@ -13,6 +13,7 @@ from aalen._errors import DataError, check_between, check_choice, listing, optio
 from aalen._models.arguments import check_alpha
 from aalen._models.estimator import Estimator, find_label
 from aalen._models.estimators import HazardEstimator, KaplanMeier
+from aalen._studies.process import describe_missing_rows
 from aalen._studies.study import Study
 
 if TYPE_CHECKING:
@@ -95,6 +96,10 @@ def logrank(
 
     groups, table, per_group = record.groups, record.table, len(record.kinds)
     layers = [_kind(study, labels)]
+    if record.study == "CountingProcess" and (
+        doubt := describe_missing_rows(list(map(table.curve, range(table.curves))), "group")
+    ):
+        warn(doubt)
     if record.study == "SurvivalData" and record.by_part is not None:
         table, per_group = record.by_part, len(record.parts)
         layers, name = list(range(per_group)), f"{name}, stratified"
@@ -229,7 +234,9 @@ def _comparable(given: Any, name: str) -> Study:
     if record.study == "IntervalData":
         raise DataError(f"{name} needs exact or right-censored times, not intervals.")
     if record.weighted:
-        raise DataError(f"{name} does not allow for sampling weights. Use compare_means.")
+        raise DataError(
+            f"{name} does not allow for sampling weights. Use compare_means, or the flag --tau."
+        )
     if record.clustered:
         warn(f"{name} takes all rows as independent, but some values of id have several events.")
     return study

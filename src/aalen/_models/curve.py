@@ -14,7 +14,7 @@ from aalen._core.cumulative import Cumulative, margins
 from aalen._core.increments import nelson_aalen
 from aalen._core.influence import Influence
 from aalen._core.intervals import hazard_limits, normal_quantile, survival_limits
-from aalen._core.table import pick
+from aalen._core.table import RiskTable, pick
 from aalen._errors import DataError, check_between, check_choice
 from aalen._models import bands
 from aalen._models.arguments import as_times, check_alpha
@@ -111,6 +111,7 @@ class Curve:
 
         It is free of any error before ``start``, such as that of a small early risk set.
         """
+        self._caution("increment")
         pair = (as_times(start, "start", self._unit), as_times(stop, "stop", self._unit))
         if len({len(times) for times in pair} - {1}) > 1:
             raise DataError("start and stop have different lengths. Give a stop for each start.")
@@ -159,6 +160,7 @@ class Curve:
             dist: "z", or "t" with one less than the number at risk as degrees of freedom: a
                 cautious heuristic, undefined when one subject is left.
         """
+        self._caution("cb")
         function = self._function(on)
         check_choice("bound", bound, ("two-sided", "lower", "upper"))
         tail = check_alpha(alpha_ci) / (2 if bound == "two-sided" else 1)
@@ -205,6 +207,7 @@ class Curve:
             stop: End it here, if that is before the last.
             approximate: Take the equal-precision value from the approximate equation.
         """
+        self._caution("the band")
         function, alpha = self._function(on), check_alpha(alpha_ci)
         check_choice("bound_type", bound_type, tuple(SCALES))
         times = self.x if x is None else as_times(x, "x", self._unit)
@@ -251,8 +254,9 @@ class Curve:
         """Pointwise [lower, upper] limits of ``smoothed_hf``, symmetric on the log scale.
 
         They are for the true rate as smoothed by the same kernel, and leave out the bias of
-        smoothing. With no event in reach they are 0 and the Poisson limit for no events.
+        smoothing. The upper one is never below the Poisson limit for no event in reach.
         """
+        self._caution("the smoothed hazard")
         times, width = as_times(x, "x", self._unit), self.bandwidth(bandwidth)
         rate, tail = self._smooth(times, width, 1), check_alpha(alpha_ci) / 2
         reach = smoothing.coverage(times, *self._range, width)
@@ -263,9 +267,9 @@ class Curve:
         else:
             variance = self._smooth(times, width, 2)
         lower, upper = hazard_limits(rate, normal_quantile(tail) * np.sqrt(variance), "log")
-        exposure = reach * self._table.at_risk_at(times)[0]
-        none = np.where(exposure > 0, ratio(-0.75 * np.log(tail), exposure), np.inf)
-        return np.column_stack([lower, np.where(rate == 0, none, upper)])
+        exposure = reach * self._unweighted.at_risk_at(times)[0]
+        upper = np.maximum(upper, ratio(-0.75 * np.log(tail), exposure))
+        return np.column_stack([lower, np.where((rate == 0) & (exposure == 0), np.inf, upper)])
 
     def plot(self, ax: "Axes | None" = None, **kwargs: Any) -> "Axes":
         """Draw the curve: survival if it has one, and otherwise the cumulative hazard.
@@ -305,6 +309,15 @@ class Curve:
         return float(self.x[0]), self._table.end
 
     @cached_property
+    def _unweighted(self) -> RiskTable:
+        """The table's events and Y as if every sampling weight were 1."""
+        table = self._table
+        if not self._study._record.weighted:
+            return table
+        events, at_risk = self._influence("counting the subjects").head_counts()
+        return RiskTable.single(table.time, events, np.zeros(len(events)), at_risk, table.width)
+
+    @cached_property
     def _finite_jumps(self) -> tuple[Floats, Floats]:
         """The jumps, with Nelson–Aalen's in place of the infinite one that ends Kaplan–Meier."""
         jumps, variances = self._sums.jumps
@@ -318,7 +331,8 @@ class Curve:
     def _cross_validated(self) -> float:
         if len(self._sums.event_rows) < 2:
             raise DataError("bandwidth='cv' needs at least two event times. Give a number.")
-        return smoothing.cross_validated(self._table, self._finite_jumps[0], *self._range)
+        weight = ratio(self._table.events, self._unweighted.events)
+        return smoothing.cross_validated(self._table, self._finite_jumps[0], weight, *self._range)
 
     def _smooth(self, times: Floats, bandwidth: float, power: int) -> Floats:
         (low, high), rows, slack = self._range, self._sums.event_rows, self._table.width
@@ -328,6 +342,9 @@ class Curve:
         total = smoothing.kernel_sum(self._table.time[rows], terms, points, bandwidth, power)
         out[inside] = total / smoothing.coverage(points, low, high, bandwidth) ** power
         return out
+
+    def _caution(self, limits: str) -> None:
+        """Warn if limits that rest on the variance of H cannot be trusted."""
 
     def _default_limits(self, times: Floats, on: str) -> Floats:
         """The limits that ``plot`` draws unless it is told otherwise."""

@@ -79,10 +79,25 @@ class HazardEstimator(Estimator[CurveT]):
             variance = _robust_variance(study, rule)
         self._sums = Cumulative(record.table, rule, variance)
         self._curves: dict[int, Any] = {}
+        if variance is not None:
+            self._warn_of_no_variance(study, variance)
         if record.clustered and rule.variance != "robust":
             self._warnings.append(
                 "some values of id have several events, and this variance takes all rows as "
                 f"independent. Pass {option('var_type', 'robust')} to allow for the clusters."
+            )
+
+    def _warn_of_no_variance(self, study: Study, variance: Floats) -> None:
+        record, table = study._record, study._record.table
+        ends = (table.events >= table.at_risk) & (self._sums.rule.hazard == "product-limit")
+        rows = np.flatnonzero((variance == 0) & (table.events > 0) & (table.at_risk > 0) & ~ends)
+        if len(rows):
+            group = record.groups[table.curve_of(rows[:1])[0] // len(record.kinds)]
+            self._warnings.append(
+                f"the robust variance is 0 at time {table.time[rows[0]]:g}"
+                + (f" in group {shown(group)}" if record.group_name else "")
+                + ", since no subject differs from the rest. An interval of no width there "
+                "shows that subjects are too few, not that the estimate is exact."
             )
 
     def _check_study(self, study: Study, rule: Rule) -> None:
@@ -142,7 +157,8 @@ class HazardEstimator(Estimator[CurveT]):
         curve = self._curve(place)
         if not isinstance(curve, SurvivalCurve):
             raise DataError(
-                f"that needs the curve of one terminal event, and this is a {self._quantity()}."
+                "means and hazard plots need the curve of one terminal event, and this is a "
+                f"{self._quantity()}."
             )
         return curve
 

@@ -3,7 +3,7 @@
 from typing import Any
 
 from aalen._core.paper import PAPERS
-from aalen._errors import DataError
+from aalen._errors import DataError, listing
 from aalen._models.compare import GroupTest, compare_means, gray_test, logrank
 from aalen._models.estimator import Estimator
 from aalen._models.plotting import curve_name, kind_text
@@ -16,8 +16,7 @@ def group_tests(model: Estimator[Any], weighting: str = "logrank", **powers: Any
     """The test that suits the model, for each kind of event; or why there is none."""
     study = model.data_
     record = study._record
-    untestable = record.study in ("IntervalData", "RecurrentEvents") or record.weighted
-    if not 2 <= len(record.groups) <= MOST_TESTED or untestable or model._kind_names == ("state",):
+    if not 2 <= len(record.groups) <= MOST_TESTED or model._kind_names == ("state",):
         return []
     tests: list[tuple[str, GroupTest]] = []
     notes = []
@@ -60,7 +59,7 @@ def restricted_means(model: Any, tau: float | None) -> list[Block]:
     header = [label_text(name)] * bool(name) + ["mean", "lower", "upper"]
     title = f"Restricted mean up to {exact(horizon)}, with {level} intervals"
     blocks = [Block(title, header, rows, labels=bool(name))]
-    if 2 <= len(model.data_.groups) <= MOST_TESTED:
+    if 2 <= len(model.data_.groups) <= MOST_TESTED and model.var_type != "bootstrap":
         table = compare_means(model, horizon, alpha_ci=alpha)
         rows = [
             [f"{label_text(row['group'])} vs {label_text(row['reference'])}", row["measure"]]
@@ -87,6 +86,17 @@ def fitted_lines(model: Any, places: list[int], families: list[str] | None = Non
         "distribution, and staying inside is only weak evidence for it."
     )
     return [Block("Hazard plots", header, rows, [note], labels=len(header))]
+
+
+def undrawn_lines(model: Any) -> list[Block]:
+    """Which groups the hazard plots leave out, if any."""
+    drawn = set(drawable_lines(model))
+    groups = [group for place, group in enumerate(model.data_.groups) if place not in drawn]
+    note = (
+        f"Left out of the hazard plots: {listing(groups)}, with fewer than two event times "
+        "after 0 and before survival reaches 0."
+    )
+    return [Block(notes=[note])] * bool(groups)
 
 
 def drawable_lines(model: Any) -> list[int]:

@@ -101,7 +101,7 @@ def first_exit(curve: "SurvivalCurve", distribution: Any, band: dict[str, Any]) 
     # The band is flat until the next event while the truth goes on rising. Tied events show
     # that times were rounded, and then the estimate says nothing about the time in between.
     until = np.append(time[1:], high)
-    untied = np.append(curve._table.events[rows[1:]] <= 1, True)
+    untied = np.append(curve._unweighted.events[rows[1:]] <= 1, True)
     overtaken = untied & (hazard(np.nextafter(until, -np.inf)) > upper)
     exits = np.concatenate([time[outside], until[overtaken]])
     return float(exits.min()) if len(exits) else None

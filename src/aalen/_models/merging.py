@@ -14,6 +14,7 @@ from aalen._errors import DataError, listing, option, shown, warn
 from aalen._models.estimator import Estimator
 from aalen._models.saving import STUDIES, load
 from aalen._studies.columns import look_alikes, sort_key
+from aalen._studies.process import describe_missing_rows
 from aalen._studies.record import Record
 from aalen._studies.study import describe_gaps
 
@@ -23,8 +24,8 @@ def merge(
 ) -> Any:
     """The fit that the pooled rows would give, from fits that share only their counts.
 
-    Groups, causes and states may differ between sites. The study, the unit, the resolution and
-    the estimator with its options must be the same.
+    Groups, causes and states may differ between sites. The study, the unit, the resolution,
+    ``min_time`` and the estimator with its options must be the same.
 
     Args:
         models: Fitted models, or the paths of saved ones.
@@ -63,6 +64,7 @@ def _check_alike(fits: list[Estimator[Any]]) -> None:
             {"study": record.study, "estimator": type(fit).__name__, "unit": record.unit}
             | {
                 "resolution": record.resolution,
+                "min_time": record.min_time,
                 "clock": record.clock,
                 "tolerance": record.tolerance,
             }
@@ -110,12 +112,14 @@ def _pooled(records: list[Record], keep_order: bool) -> Record:
     # Near ties are settled only now, so that the answer does not depend on the split.
     times, width = distinct_times(np.concatenate([table.time for table in tables]), first.tolerance)
     places = [{group: place for place, group in enumerate(record.groups)} for record in records]
-    curves, by_part, subjects = [], [], []
+    curves, by_part, subjects, doubts = [], [], [], []
     for group in groups:
         having = [
             (r, known[group]) for r, known in zip(records, places, strict=True) if group in known
         ]
         subjects.append(sum(record.subjects[place] for record, place in having))
+        if first.study == "CountingProcess":
+            doubts.append(describe_missing_rows([r.table.curve(p) for r, p in having], "fit"))
         for kind in kinds:
             found = [_curve(record, place, kind) for record, place in having]
             curves.append(pool([curve for curve in found if curve is not None], times, width))
@@ -131,9 +135,10 @@ def _pooled(records: list[Record], keep_order: bool) -> Record:
     ]
     if first.study not in ("MultiState", "Epidemic"):
         labels = [group for group in groups for _ in kinds] if first.group_name else None
-        if gaps := describe_gaps(table, labels):
-            warn(gaps)
-            messages.append(gaps)
+        doubts.append(describe_gaps(table, labels))
+    for doubt in dict.fromkeys(filter(None, doubts)):
+        warn(doubt)
+        messages.append(doubt)
     notes = dict.fromkeys(note for record in records for note in record.notes)
     flags = ("delayed", "identified", "clustered", "in_engine")
     return replace(

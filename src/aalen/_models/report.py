@@ -194,5 +194,6 @@ def _hazard_plots(model: Any, done: list[str]) -> _Section:
     section.draw(caption + " Colours are as above." * (len(groups) > 1), draw, len(families))
     if plain:
         section.blocks = [replace(findings.fitted_lines(model, places)[0], title="")]
+    section.blocks += findings.undrawn_lines(model)
     done.append("Parametric forms were assessed with Nelson's hazard plots.")
     return section

@@ -51,7 +51,10 @@ def data_notes(model: Estimator[Any]) -> list[str]:
     record = study._record
     reasons = ", ".join(f"{reason}: {count:,}" for reason, count in record.left_out.items())
     left_out = f"{study.n_left_out:,} left out" + (f" ({reasons})" if reasons else "")
-    notes = [f"{plural(record.rows, 'row')} read, {left_out}; {plural(study.n_events, 'event')}."]
+    counted = plural(study.n_events, "weighted event" if record.weighted else "event")
+    notes = [f"{plural(record.rows, 'row')} read, {left_out}; {counted}."]
+    if record.weighted:
+        notes.append("Events, censorings and numbers at risk are sums of the weights.")
     if record.unit is not None and not any("converted to" in note for note in record.notes):
         notes.append(f"Times are taken as given, in {record.unit}.")
     events, _, at_risk = record.table.stored

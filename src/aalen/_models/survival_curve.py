@@ -76,6 +76,7 @@ class SurvivalCurve(Curve):
 
     def mean_cb(self, tau: float | None = None, alpha_ci: float = 0.05) -> Floats:
         """The normal [lower, upper] interval of the restricted mean."""
+        self._caution("the mean")
         z = normal_quantile(check_alpha(alpha_ci) / 2)
         mean, variance, _ = self._restricted_mean(self._horizon(tau))
         return np.array([mean - z * variance**0.5, mean + z * variance**0.5])

@@ -107,7 +107,7 @@ class TurnbullCurve(SurvivalCurve):
 
     Inside such an interval the data does not determine the curve. ``cb``, ``band``,
     ``quantile_cb``, ``mean_cb``, ``increment`` and ``smoothed_hf_cb`` treat the expected counts
-    as if they had been observed, which makes their limits too narrow: prefer ``bootstrap_cb``.
+    as if they had been observed, and warn that their limits are too narrow. Use ``bootstrap_cb``.
     """
 
     _solution: _Solution
@@ -138,6 +138,15 @@ class TurnbullCurve(SurvivalCurve):
         self, times: Floats, count: int, random: np.random.Generator
     ) -> Iterator[Floats]:
         return iter(_survival_at(self._solution.refits(count, random), times, self._table.width))
+
+    def _caution(self, limits: str) -> None:
+        rows = self._solution.rows
+        if ((rows.left < rows.right) & np.isfinite(rows.right)).any():
+            warn(
+                f"the limits of {limits} take Turnbull's expected counts as if they had been "
+                "observed, and may be far too narrow. Rely on the bootstrap intervals of the "
+                "table, or on bootstrap_cb."
+            )
 
     def _default_limits(self, times: Floats, on: str) -> Floats:
         limits = self._bootstrap.limits(times, 0.95)[1:].T

@@ -26,7 +26,7 @@ class CountingProcess(Study):
         time: The times, each once within a group.
         events: The events at each time.
         at_risk: Y just before each time: any number ≥ 0, whole or not. It is taken to hold
-            since the time before.
+            since the time before, so start a group that is observed late with a Y of 0.
 
     The other arguments are those of ``SurvivalData``.
     """
@@ -95,3 +95,17 @@ class CountingProcess(Study):
     def _head_count(self) -> bool:
         table = self._record.table
         return bool((table.events <= table.at_risk).all() and not (table.at_risk % 1).any())
+
+
+def describe_missing_rows(tables: list[RiskTable], noun: str) -> str | None:
+    """A warning if some of these single curves do not say what Y is at another's event."""
+    events = np.unique(np.concatenate([table.time[table.events > 0] for table in tables]))
+    for table in tables:
+        lacking = events[table.last_rows(events)[0] != table.next_rows(events)[0]]
+        if len(lacking):
+            return (
+                f"not every {noun} has a row at time {lacking[0]:g}. A missing Y is taken from "
+                f"the next row, or as 0 after the last. Give every {noun} a row at every time, "
+                "with a Y of 0 where it was not observed."
+            )
+    return None

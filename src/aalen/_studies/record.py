@@ -38,6 +38,7 @@ class Record:
     unit: str | None = None
     tolerance: float = 0.0
     resolution: float | None = None
+    min_time: float | None = None
     clock: str = "forward"
     delayed: bool = False
     weighted: bool = False
@@ -83,6 +84,7 @@ class Record:
             unit=unit,
             tolerance=float(timing.tolerance),
             resolution=None if timing.resolution is None else float(timing.resolution),
+            min_time=None if timing.min_time is None else float(timing.min_time),
             rows=rows.count(),
             left_out=rows.left_out,
             notes=tuple(rows.notes),
