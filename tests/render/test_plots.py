@@ -115,6 +115,9 @@ def test_a_band_is_drawn(model):
     close(lower, model.curve("placebo").band(time, "nair", "arcsine", on="Hf")[:, 0])
     assert ax.lines[2].get_ydata()[-1] > ax.get_ylim()[1]  # an infinite limit
     assert legend(ax) == ["placebo", "Simultaneous band"]
+    ax.clear()
+    drawn = model.plot("6-MP", band=True).lines[1].get_path().vertices
+    assert drawn[np.isfinite(drawn).all(axis=1), 0].max() == 23  # the last event; follow-up is 35
 
 
 def test_a_million_steps_are_thinned_to_true_points():

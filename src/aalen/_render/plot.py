@@ -137,8 +137,10 @@ def draw(ax: "Axes", traces: Sequence[Trace], style: Style) -> list[Any]:
             else:
                 thin = {"color": color, "linewidth": 0.8, "drawstyle": look["drawstyle"]}
                 thin |= {"linestyle": ":" if filled is None else "--"}
+                # A step would run on to the next time, past the end of a band.
+                time = np.where(np.isnan(limits[0]), np.nan, trace.time)
                 for limit in limits:
-                    (edge,) = ax.plot(trace.time, limit, **_merged(thin, extra, Line2D))
+                    (edge,) = ax.plot(time, limit, **_merged(thin, extra, Line2D))
                     if filled is None:
                         vars(edge)["_aalen_band"] = True
         if trace.marks is not None and len(trace.marks[0]):
