@@ -92,6 +92,13 @@ def untidy_rows():
     return frame
 
 
+def whole_days():
+    frame = survival_rows()
+    days = (frame.time * 10).round().astype("Int32")
+    days.loc[[2, 5, 8]] = [None, 0, -4]
+    return frame.assign(time=days)
+
+
 def stay_rows():
     frame = aalen.datasets.intensive_care().head(300)
     frame["entry"] = frame.groupby("patient").day.shift(fill_value=0)
@@ -111,6 +118,7 @@ FOLLOWED = STAYS | {"id": "patient", "entry": "entry"}
 REPEATS = {"time": "day", "entry": "entry", "id": "patient", "status": "status", "group": "arm"}
 CASES = {
     "plain": (SurvivalData, BASIC, survival_rows),
+    "whole days": (SurvivalData, BASIC | {"invalid": "drop", "min_time": 2.5}, whole_days),
     "words": (
         SurvivalData,
         {"time": "smooth", "status": "word", "group": ["group", "my site"]},

@@ -1,5 +1,7 @@
 """The command line: thin commands over the library."""
 
+import atexit
+import gc
 import os
 import sys
 from collections.abc import Sequence
@@ -7,6 +9,7 @@ from collections.abc import Sequence
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command, and return the exit status: 0, or 2 for bad input."""
+    atexit.register(gc.freeze)  # a last sweep of all that was imported takes a tenth of a second
     try:
         from cyclopts import CycloptsError
 

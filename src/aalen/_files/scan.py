@@ -65,6 +65,8 @@ def scan(
     with ExitStack() as stack:
         connection, folder = stack.enter_context(engine.connect())
         connection.execute(f"SET memory_limit = '{max(400, 100 * (os.cpu_count() or 1))}MB'")
+        # Whole days and a status then index an array of counts, which is faster than hashing.
+        connection.execute("SET perfect_ht_threshold = 20")
         stream = streams.open_stream(connection, name, files, options, folder)
         stack.enter_context(stream.explaining_errors())
         if progress:
