@@ -65,11 +65,6 @@ def reduce(
             "origin (timestamps in UTC), and without a cutoff. Convert the columns first."
         )
 
-    moved = timing.origin is not None or timing.resolution is not None
-    whole = types["time"] in (nw.Int16, nw.Int32, nw.Int64)
-    if whole and not moved and not types.keys() & {"origin", "entry", "id"}:
-        scale = None  # whole numbers group faster than the floats that they would become
-
     query = _Query(frame, types, scale, timing, chained, reset, terminal)
     cells = query.collect(0.0)
     if "closest" in cells:

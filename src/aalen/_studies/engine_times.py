@@ -44,6 +44,11 @@ def time_scale(schema: Mapping[str, Any], timing: Timing) -> Scale | None:
             return None
     has_origin = origin is not None or "origin" in schema
     if kinds == {"number"}:
+        only_grouped = not (has_origin or schema.keys() & {"entry", "id"})
+        whole = schema["time"] in (nw.Int16, nw.Int32, nw.Int64)
+        if whole and only_grouped and timing.resolution is None:
+            # Whole numbers group faster than the floats that they would become.
+            return Scale({"time": nw.col("time")}, timing.unit, [])
         start = as_float("origin", schema["origin"]) if "origin" in schema else float(origin or 0)
         values = {role: as_float(role, schema[role]) for role in roles}
         return Scale(_less(values, start) if has_origin else values, timing.unit, [])
