@@ -5,6 +5,7 @@ Newton's method suggests such a direction, and the rows confirm it. So an outlie
 the likelihood level off for a while, is not mistaken for separation.
 """
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -12,6 +13,7 @@ import numpy as np
 from aalen._core.arrays import Bools, Floats, Ints
 from aalen._core.regression.cox import CoxRows
 from aalen._core.regression.newton import Derivatives, Maximum, inverse, maximise
+from aalen._core.regression.risk_sets import RiskSets
 from aalen._core.regression.scaling import largest_sizes
 from aalen._core.regression.subdistribution import SubdistributionRiskSets
 
@@ -20,29 +22,42 @@ _LONGEST_CHANGE = 12.0
 
 
 def maximise_partial_likelihood(rows: CoxRows, null: Derivatives) -> Maximum:
-    """Return the maximum, given the derivatives at β = 0.
-
-    ``diverging`` marks each coefficient without a finite estimate. It is infinite with the sign of
-    ``direction``, or undetermined where that is 0. If the search did not converge, all are marked.
-    """
+    """Return the maximum for rows in memory, given the derivatives at β = 0."""
 
     def derivatives(beta: Floats) -> Derivatives:
         return rows.derivatives(beta) if beta.any() else null
 
-    size, rises = len(null.score), partial(keeps_rising, rows)
-    longest_step = _LONGEST_CHANGE / largest_sizes(rows.x)
-    found = maximise(derivatives, np.zeros(size), rises, longest_step)
+    start, rises = np.zeros(len(null.score)), partial(keeps_rising, rows)
+    return maximise_if_finite(derivatives, rises, largest_sizes(rows.x), start)
+
+
+def maximise_if_finite(
+    derivatives: Callable[[Floats], Derivatives],
+    rises: Callable[[Floats], bool],
+    largest: Floats,
+    start: Floats,
+) -> Maximum:
+    """Return the maximum of a partial likelihood, and which coefficients have none.
+
+    ``rises`` says whether it rises for ever in a direction, and ``largest`` (p,) is the largest
+    absolute value in each column.
+
+    ``diverging`` marks each coefficient without a finite estimate. It is infinite with the sign of
+    ``direction``, or undetermined where that is 0. If the search did not converge, all are marked.
+    """
+    size, longest_step = len(start), _LONGEST_CHANGE / largest
+    found = maximise(derivatives, start, rises, longest_step)
     if not found.converged:
         # A continuous term that orders the events sends exp(βx) beyond the range of floats.
-        direction = _alone(rows, found.beta, np.ones(size, dtype=bool))
+        direction = _alone(rises, found.beta, np.ones(size, dtype=bool))
         if not direction.any() and rises(found.beta):
             direction = found.beta
         return found._replace(diverging=np.ones(size, dtype=bool), direction=direction)
     if not found.diverging.any():
         # A long step can land where the likelihood is level to the last digit.
-        direction = _alone(rows, found.beta, np.abs(found.beta) > 1.5 * longest_step)
+        direction = _alone(rises, found.beta, np.abs(found.beta) > 1.5 * longest_step)
         return found._replace(diverging=direction != 0, direction=direction)
-    direction = _alone(rows, found.direction, found.diverging)
+    direction = _alone(rises, found.direction, found.diverging)
     together = found.direction * (direction == 0)
     if rises(together):
         direction += together
@@ -56,33 +71,41 @@ def maximise_partial_likelihood(rows: CoxRows, null: Derivatives) -> Maximum:
     return found._replace(diverging=found.diverging | ~settled, direction=direction)
 
 
-def _alone(rows: CoxRows, direction: Floats, suspects: Bools) -> Floats:
+def _alone(rises: Callable[[Floats], bool], direction: Floats, suspects: Bools) -> Floats:
     """Return the parts of ``direction`` (p,) along which one coefficient alone is infinite.
 
     Only the columns marked in ``suspects`` are tried. The result is 0 in all the others.
     """
     kept = np.zeros(len(direction))
     for column in np.flatnonzero(suspects):
-        if keeps_rising(rows, direction * (np.arange(len(direction)) == column)):
+        if rises(direction * (np.arange(len(direction)) == column)):
             kept[column] = direction[column]
     return kept
 
 
 def keeps_rising(rows: CoxRows, direction: Floats) -> bool:
     """Return whether every event has the greatest ``direction``·x of its risk set."""
-    sets, columns = rows.risk_sets, np.flatnonzero(direction)
+    columns = np.flatnonzero(direction)
     if len(columns) == 0:
         return False
     score = rows.x[:, columns] @ direction[columns]
+    return events_score_highest(rows.risk_sets, score, score, is_exact=len(columns) == 1)
+
+
+def events_score_highest(sets: RiskSets, least: Floats, greatest: Floats, is_exact: bool) -> bool:
+    """Return whether no row at risk has a greater score than any event at that time.
+
+    A row may stand for several, whose scores range from ``least`` to ``greatest`` (rows,).
+    ``is_exact`` is for the score of one column. A combination of several has rounding error.
+    """
     least_of_events = np.full(len(sets.time), np.inf)
-    np.minimum.at(least_of_events, sets.stop[sets.event] - 1, score[sets.event])
+    np.minimum.at(least_of_events, sets.stop[sets.event] - 1, least[sets.event])
     first, stop = np.zeros_like(sets.stop) if sets.first is None else sets.first, sets.stop
     if isinstance(sets, SubdistributionRiskSets):
         end_of_stratum = np.searchsorted(sets.stratum, sets.row_stratum, "right")
         stop = np.where(sets.row_factor > 0, end_of_stratum, stop)
-    # The direction of one column is exact, and a combination of several is not.
-    slack = 0.0 if len(columns) == 1 else 1e-6 * np.ptp(score)
-    return bool((score <= _least_between(least_of_events, first, stop) + slack).all())
+    slack = 0.0 if is_exact else 1e-6 * (greatest.max() - least.min())
+    return bool((greatest <= _least_between(least_of_events, first, stop) + slack).all())
 
 
 def _least_between(values: Floats, first: Ints, stop: Ints) -> Floats:
