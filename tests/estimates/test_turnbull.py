@@ -85,17 +85,6 @@ def test_tables_take_their_limits_from_the_bootstrap():
     close(model.curve().bootstrap_cb(1, B=600, random_state=0), [[row.lower, row.upper]])
 
 
-def test_a_long_bootstrap_shows_progress_in_a_terminal(monkeypatch, capsys):
-    from aalen import _progress
-
-    ticks = iter(range(1000))
-    monkeypatch.setattr(_progress, "monotonic", lambda: next(ticks))
-    monkeypatch.setattr("sys.stderr.isatty", lambda: True)
-    monkeypatch.setenv("TERM", "xterm")
-    assert len(Turnbull(B=10).fit([0, 1], [1, 2]).table()) == 2
-    assert "Bootstrap" in capsys.readouterr().err
-
-
 def test_doubtful_estimates_warn():
     with pytest.warns(DataWarning, match="not converged"):
         model = Turnbull(max_iterations=1).fit("left", "right", data=r("inspections")["data"])

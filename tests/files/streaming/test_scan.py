@@ -209,8 +209,6 @@ def test_an_interrupted_query_is_a_keyboard_interrupt(saved):
 
 def test_progress_goes_to_standard_error(capfd, monkeypatch):
     monkeypatch.setattr(_progress, "POLL_SECONDS", 0.001)
-    monkeypatch.setenv("FORCE_COLOR", "1")
-    monkeypatch.setenv("TERM", "xterm")
     out = err = ""
     with _progress.watching(lambda: 40.0, "Reading"):
         for _ in range(500):
