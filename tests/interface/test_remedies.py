@@ -52,7 +52,7 @@ from aalen import AalenJohansen as AJ
 from aalen import DataError, FlemingHarrington, Turnbull
 from aalen import KaplanMeier as KM
 from aalen import NelsonAalen as NA
-from aalen._studies.engines import aggregate
+from aalen._studies.engines import query
 
 FITS = [
     # Columns and rows
@@ -427,7 +427,7 @@ def test_colors_stand_in_for_a_palette(monkeypatch):
 
 @pytest.mark.parametrize("options", [{}, {"entry": "age"}, {"cutoff": 5}, {"time": "text"}])
 def test_too_many_times_are_made_fewer(monkeypatch, options):
-    monkeypatch.setattr(aggregate, "MOST_CELLS", 4)
+    monkeypatch.setattr(query, "MOST_CELLS", 4)
     rows = pd.DataFrame({"t": np.arange(1, 10) / 10, "age": 0})
     call = survival("t", data=duckdb.from_df(rows.assign(text=rows.t.astype(str))))
     (said,) = complaints(call, **options)[1]

@@ -13,7 +13,7 @@ from slow import close
 
 import aalen
 from aalen import CompetingRisks, DataError, MultiState, NelsonAalen, RecurrentEvents, SurvivalData
-from aalen._studies.engines import aggregate
+from aalen._studies.engines import query
 from aalen._studies.study import counted_data_of
 
 
@@ -197,7 +197,7 @@ def test_strata_are_counted_too(lazily):
 
 
 def test_too_many_times_offer_a_resolution(lazily, monkeypatch):
-    monkeypatch.setattr(aggregate, "MOST_CELLS", 100)
+    monkeypatch.setattr(query, "MOST_CELLS", 100)
     data = lazily(survival_rows())
     with pytest.raises(DataError, match=r"over 100 distinct.*resolution="):
         SurvivalData("smooth", data=data)
