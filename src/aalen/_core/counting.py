@@ -44,7 +44,8 @@ def count(
 
     The arrays are (rows,). ``outcome`` is 0 for censoring, 1 to ``event_types`` for an event,
     or ``CONTINUES``. ``group`` runs from 0 to ``groups`` − 1. Times are finite, weights are
-    positive, and each entry is before its time and not tied with it.
+    positive, and each entry is before its time and not tied with it. ``weight`` may be (2 × rows,):
+    the weight that leaves at each time, and then the weight that comes at each entry.
     """
     if groups == 1:
         group = None
@@ -94,7 +95,9 @@ def _on_grid(
     size = groups * span * slots
     tallies = np.zeros((len(weights) if weights else 1, size))
     step = max(BLOCK, 4 * size)
-    for values, slot in sides:
+    for (values, slot), side in zip(
+        sides, (slice(len(time)), slice(-len(time), None)), strict=False
+    ):
         for start in range(0, len(values), step):
             rows = slice(start, start + step)
             cell = values[rows].astype(np.int64)
@@ -106,7 +109,7 @@ def _on_grid(
             cell *= slots
             cell += slot[rows]
             for part, tally in enumerate(tallies):
-                tally += np.bincount(cell, weights[part][rows] if weights else None, size)
+                tally += np.bincount(cell, weights[part][side][rows] if weights else None, size)
     by_cell = tallies.reshape(len(tallies), -1, slots)
     used = np.flatnonzero(by_cell.any(axis=(0, 2)))
     times = used % span + (low + 0.0)

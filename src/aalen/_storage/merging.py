@@ -286,6 +286,7 @@ def _pooled(
     merged = replace(
         first,
         kept_rows=None,
+        source=None,
         people=None,
         net_survival_sums=None,
         row_names=None,

@@ -183,7 +183,7 @@ def _after(counted: CountedData, time: float) -> CountedData:
 
     def change(one: CountedData) -> CountedData:
         tables = {name: _table_after(table, time) for name, table in _tables(one).items()}
-        one = replace(one, **tables)  # type: ignore[arg-type]
+        one = replace(one, source=None, **tables)  # type: ignore[arg-type]
         return one if one.kept_rows is None else replace(one, kept_rows=_rows_after(one, time))
 
     later = _also_collapsed(counted, change)
@@ -230,7 +230,7 @@ def _by_group(table: RiskTable, groups: int, column: Array) -> Floats:
 
 def only_groups(counted: CountedData, kept: Bools) -> CountedData:
     """Return the counted data of the groups that ``kept`` marks."""
-    changes: dict[str, Any] = {"subjects": counted.subjects[kept]}
+    changes: dict[str, Any] = {"subjects": counted.subjects[kept], "source": None}
     for name, table in _tables(counted).items():
         curves = np.flatnonzero(np.repeat(kept, table.curves // len(kept)))
         changes[name] = RiskTable.join([table.curve(k) for k in curves.tolist()], table.width)

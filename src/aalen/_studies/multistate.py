@@ -273,5 +273,6 @@ def _count(raw: RawColumns[Transitions], clock: str) -> CountedData:
         strata_or_states=transitions.states,
         by_stratum_or_state=counts.by_stratum_or_state,
         clock=clock,
+        source=counts.source,
         collapsed_transitions=collapsed,
     )

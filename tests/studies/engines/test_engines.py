@@ -3,7 +3,6 @@
 import re
 import warnings
 
-import duckdb
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -15,22 +14,6 @@ import aalen
 from aalen import CompetingRisks, DataError, MultiState, NelsonAalen, RecurrentEvents, SurvivalData
 from aalen._studies.engines import query
 from aalen._studies.study import counted_data_of
-
-
-@pytest.fixture(params=["duckdb", "polars", pytest.param("spark", marks=pytest.mark.spark)])
-def lazily(request, tmp_path):
-    """Puts a pandas frame in an engine, by way of two Parquet files."""
-
-    def convert(frame):
-        table = pl.from_pandas(frame, nan_to_null=False).cast({pl.Datetime: pl.Datetime("us")})
-        for part in range(2):
-            table[part::2].write_parquet(tmp_path / f"{part}.parquet")
-        files = str(tmp_path / "*.parquet")
-        if request.param == "spark":
-            return request.getfixturevalue("spark").read.parquet(str(tmp_path))
-        return pl.scan_parquet(files) if request.param == "polars" else duckdb.read_parquet(files)
-
-    return convert
 
 
 def outcome(study, arguments, data):
@@ -208,7 +191,6 @@ def test_what_needs_the_rows_says_so(lazily):
     data = lazily(survival_rows())
     table = aalen.LifeTable([0], [0.1])
     for ask in (
-        lambda: SurvivalData("time", weights="n", data=data),
         lambda: NelsonAalen(var_type="robust").fit("time", data=data),
         lambda: aalen.IntervalData("entry", "time", data=data),
         lambda: aalen.RelativeMortality("time", age="n", life_table=table, data=data),

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -29,6 +29,9 @@ from aalen._studies.counted.entry_times import first_entry, last_join, last_join
 from aalen._studies.counted.kept_rows import Exits, Intervals, KeptRows, rows_from_exits
 from aalen._studies.counted.relative_cohort import NetSurvivalSums, People
 
+if TYPE_CHECKING:  # it loads Narwhals
+    from aalen._studies.engines.source import Source
+
 
 class TransitionCounts(NamedTuple):
     """The fields of a ``CountedData`` that count the transitions between its states."""
@@ -37,6 +40,7 @@ class TransitionCounts(NamedTuple):
     table: RiskTable
     by_stratum_or_state: RiskTable
     kept_rows: KeptRows | None = None
+    source: "Source | None" = None
 
 
 class Condition(NamedTuple):
@@ -102,6 +106,9 @@ class CountedData:
     saved_steps: dict[int, float] | None = None
     #: The kept rows, if they were in memory and the tables do not say all about them.
     kept_rows: KeptRows | None = None
+    #: If an engine counted the rows, the means to read them again. Whatever changes the counts or
+    #: the groups drops it.
+    source: "Source | None" = None
     #: Under ``keep_rows`` or with covariates, the user's names for the rows, which are then kept.
     row_names: RowNames | None = None
     #: What pairs the rows with the markers of a screen, and the rows themselves if ``kept_rows`` is

@@ -6,7 +6,8 @@ as rows in memory do, so the results, errors and warnings are the same.
 
 With delayed entry, exits and entries are counted separately, since their pairs would be far more
 numerous. Any pairing of a cell's entries with its exits gives the same risk table, so they are
-paired again in order. Only the rows that a check will reject keep their own pair.
+paired again in order. Only the rows that a check will reject keep their own pair. With sampling
+weights, a pair has the mean weight of its exits, and that of its entries as well.
 
 With ids, the rules of ``link_rows.py`` run as window functions, and their flags are part of a cell.
 """
@@ -21,24 +22,26 @@ import numpy as np
 
 from aalen._core.arrays import Floats, Ints
 from aalen._core.ties import distinct_times
-from aalen._errors import DataError, collect_advice, option
+from aalen._errors import DataError, collect_advice
 from aalen._files.column_types.float32 import number_as_printed
 from aalen._studies.columns.convert import Column, factor
 from aalen._studies.columns.row_checks import BadRowPolicy, Rows
-from aalen._studies.columns.times.read_times import Timing
+from aalen._studies.columns.times.read_times import Timing, round_up
 from aalen._studies.engines.backends import (
     find_names,
     refusing_spent_streams,
     select_as,
 )
 from aalen._studies.engines.query import Query
+from aalen._studies.engines.source import STATE_FLAGS, Source
 from aalen._studies.engines.times import MARKS, Collected, Scale, count_on_scale
 from aalen._studies.engines.window_ops import (
+    OUTCOMES,
     outcome_codes,
 )
-from aalen._studies.histories.history import History, IdMeaning, Reader
+from aalen._studies.histories.history import FROM_THE_START, History, IdMeaning, Reader
 
-_SUMS = ("rows", "amount", "subject", "closest")
+_SUMS = ("rows", "amount", "weight", "square", "subject", "closest")
 
 
 @refusing_spent_streams()
@@ -49,58 +52,74 @@ def aggregate(
     policy: BadRowPolicy,
     ids: IdMeaning,
     read: Reader,
-) -> tuple[Rows, Timing, History | None]:
+) -> tuple[Rows, Timing, History | None, Source]:
     """Count ``data`` in its engine.
 
     Return rows with counts that stand in for its rows, the time settings that the engine has not
-    applied, and the history of each row if there are ids.
+    applied, the history of each row if there are ids, and the means to read the rows again.
     """
     entry = number_as_printed(given.get("entry"))
     columns = {r: n for r, n in given.items() if r != "entry" or not timing.one_entry}
     names = find_names(data, columns)
-    if "weights" in names:
-        repeatable = ids is IdMeaning.CLUSTERS or "id" not in names
-        counts = f", or pass whole numbers as {option('counts')}" if repeatable else ""
-        raise DataError(
-            f"{option('weights')} need the robust variance, which needs the rows. Nothing was "
-            f"collected. {collect_advice()}{counts}."
-        )
-    frame = select_as(data, {_engine_name(role): name for role, name in names.items()})
+    select = partial(_select, data, dict(names), entry if timing.one_entry else None)
     if timing.one_entry:
-        is_number = isinstance(entry, int | float | np.integer)
-        value = nw.lit(float(entry), nw.Float64) if is_number else nw.lit(str(entry), nw.String)
-        frame = frame.with_columns(entry=value)
         names["entry"] = "entry"
     count = partial(_count, timing=timing, ids=ids, read=read)
-    cells, scale = count_on_scale(frame, names, timing, count)
-    rows, history = _as_rows(cells, names, policy)
-    if scale is None:  # the engine left the times as they were
-        return rows, timing, history
+    cells, query, obstacle = count_on_scale(select({}), names, timing, count)
+    rows, history, labels = _as_rows(cells, names, policy)
+    if (scale := query.scale) is None:  # the engine left the times as they were
+        obstacle = (
+            f"the rows again with {obstacle}. {collect_advice()}, or compute the times as plain "
+            "numbers"
+        )
+        return rows, timing, history, Source(select, query, labels, np.empty(0), obstacle)
     rows.notes += scale.notes
     if scale.renamed:
         rows.time_name = None
-    return rows, scale.remaining(timing), history
+    source = Source(select, query, labels, _distinct_times(rows, timing))
+    return rows, scale.remaining(timing), history, source
+
+
+def _select(data: Any, names: Mapping[str, str], entry: Any, extra: Mapping[str, str]) -> Any:
+    """Return the columns by their roles. ``entry`` is one value for all rows, or None."""
+    names = {**names, **find_names(data, extra)}
+    frame = select_as(data, {_engine_name(role): name for role, name in names.items()})
+    if entry is None:
+        return frame
+    is_number = isinstance(entry, int | float | np.integer)
+    value = nw.lit(float(entry), nw.Float64) if is_number else nw.lit(str(entry), nw.String)
+    return frame.with_columns(entry=value)
 
 
 def _count(
     frame: Any, scale: Scale | None, timing: Timing, ids: IdMeaning, read: Reader
-) -> Collected:
-    """Return the counts by cell, with a second pass over the data if there are near ties."""
+) -> tuple[Collected, Query]:
+    """Return the counts by cell and their query, after a second pass if there are near ties."""
     types = dict(frame.collect_schema())
-    if "counts" in types and not types["counts"].is_numeric():
-        raise DataError("in an engine, counts must be a numeric column. Cast it first.")
+    for role in ("counts", "weights"):
+        if role in types and not types[role].is_numeric():
+            raise DataError(f"in an engine, {role} must be a numeric column. Cast it first.")
 
     outcome = outcome_codes(frame, types, read) if "id" in types else {}
     query = Query(frame, types, scale, timing, ids, outcome)
-    cells, width = query.collect(0.0, expect_ties=False), 0.0
+    cells, width = query.collect(), 0.0
     if "closest" in cells:
         # The tie width depends on all the times. A second pass is needed only if two times of
         # one row or subject are closer than it, which is rare.
         width = distinct_times(_floats(cells["time"]), timing.tolerance)[1]
     near = "closest" in cells and (_floats(cells["closest"]) < width).any()
     if near or ("tied" in cells and cells["tied"].values.any()):
-        cells = query.collect(width if near else 0.0, expect_ties=True)
-    return cells
+        query = replace(query, width=width if near else 0.0, expect_ties=True)
+        cells = query.collect()
+    return cells, query
+
+
+def _distinct_times(rows: Rows, timing: Timing) -> Floats:
+    """Return the times and entries of the cells, as a second pass will have them."""
+    times = np.concatenate([_floats(rows[role]) for role in ("time", "entry") if role in rows])
+    if timing.resolution is not None:
+        times = round_up(times, timing.resolution)
+    return np.unique(np.append(times[np.isfinite(times)] + 0.0, FROM_THE_START))
 
 
 def _engine_name(role: str) -> str:
@@ -116,12 +135,20 @@ def _floats(column: Column) -> Floats:
 
 def _as_rows(
     cells: dict[str, Column], names: dict[str, Any], policy: BadRowPolicy
-) -> tuple[Rows, History | None]:
-    """Turn the engine's cells into rows with counts, and their flags into a history."""
+) -> tuple[Rows, History | None, dict[str, Column]]:
+    """Turn the engine's cells into rows with counts, and their flags into a history.
+
+    Return too the columns that decide each row's group, stratum and outcome.
+    """
     rows = amount = _floats(cells["rows"])
     if "counts" in cells:
         counts = _floats(cells["counts"])
         amount = np.where(counts == 1, _floats(cells["amount"]), counts)
+    if "weights" in cells:
+        given, total = _floats(cells["weights"]), _floats(cells["weight"])
+        mean = np.divide(total, amount, out=given.copy(), where=total > 0)
+        square = np.divide(_floats(cells["square"]), amount, out=given**2, where=total > 0)
+        cells["weight"], cells["square"] = (Column("weights", None, x) for x in (mean, square))
     if "side" in cells:
         side, time = cells.pop("side").values, _floats(cells["time"])
         exits, entries, paired = _pair_entries_with_exits(cells, side, time, amount)
@@ -130,8 +157,13 @@ def _as_rows(
         order = np.append(exits, unpaired)
         rows = np.append(rows[exits] * (paired / amount[exits]), rows[unpaired])
         amount = np.append(paired, amount[unpaired])
+        weights = cells.get("weight")
         cells = {name: column.take(order) for name, column in cells.items()}
         cells["entry"] = Column("entry", None, entry)
+        if weights is not None:
+            cells["entry_weights"] = weights.take(np.append(entries, unpaired))
+    if "weights" in cells:
+        cells["weights"], cells["squared_weights"] = cells["weight"], cells["square"]
     history = None
     if "link" in cells:
         subject = factor(replace(cells["subject"], role="id", name=names["id"]))
@@ -140,14 +172,18 @@ def _as_rows(
         flags: dict[str, Any] = {name: cells[name].values for name in marks if name in cells}
         history = History(subject, **flags)
     cells["counts"] = Column("counts", None, amount)
-    roles = dict.fromkeys([*names, "counts", *(mark for mark in MARKS if mark in cells)])
+    added = (*MARKS, "entry_weights", "squared_weights")
+    roles = dict.fromkeys([*names, "counts", *(name for name in added if name in cells)])
     if "entry" in cells:
         roles["entry"] = None
     columns = {
         role: replace(cells[_engine_name(role)], role=role.partition(":")[0], name=names.get(role))
         for role in roles
     }
-    return Rows(columns, policy, rows), history
+    labels = [name for name in cells if name.partition("_")[0] in ("group", "strata", *OUTCOMES)]
+    if "reached" in cells:
+        labels += STATE_FLAGS
+    return Rows(columns, policy, rows), history, {name: cells[name] for name in labels}
 
 
 def _pair_entries_with_exits(

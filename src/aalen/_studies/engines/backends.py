@@ -1,4 +1,4 @@
-"""Operations written separately for each engine: selecting columns, and duplicating rows."""
+"""Operations written separately for each engine: selecting, duplicating and joining."""
 
 import sys
 from collections.abc import Iterator, Mapping, Sequence
@@ -7,8 +7,10 @@ from typing import Any
 
 import narwhals.stable.v2 as nw
 
+from aalen._core.arrays import Array
 from aalen._errors import DataError, format_value
 from aalen._files.column_names import find_column
+from aalen._files.duckdb_connection import identifier
 
 READ_ONCE = (
     "A stream can be read only once. Read it into a table first, with .read_all() in Arrow or "
@@ -79,6 +81,43 @@ def on_both_sides(frame: Any) -> Any:
         one = frame.head(1)
         sides = nw.concat([one.with_columns(side=nw.lit(k)).select("side") for k in (0, 1)])
     return frame.join(nw.from_native(sides), how="cross")
+
+
+def join_table(frame: Any, table: Mapping[str, Array], on: list[str], how: str = "inner") -> Any:
+    """Join a small table in memory to a frame. Its columns hold floats, integers or text."""
+    native, engine = frame.to_native(), frame.implementation
+    if engine.is_duckdb():
+        small = _in_duckdb(native, table)
+    else:
+        import pyarrow as pa
+
+        small = pa.table(dict(table))
+        if engine.is_polars():
+            small = engine.to_native_namespace().from_arrow(small).lazy()
+        else:
+            small = native.sparkSession.createDataFrame(small).hint("broadcast")
+    return frame.join(nw.from_native(small), on=on, how=how)
+
+
+def _in_duckdb(relation: Any, table: Mapping[str, Array]) -> Any:
+    """Return a table as a relation in the connection of another, which does not reveal it.
+
+    Each column is passed as one string, since DuckDB converts a Python list very slowly.
+    """
+    import duckdb
+
+    joined, split = [], []
+    for name, values in table.items():
+        item = f"unnest(string_split({identifier(name)}, ','))"
+        if values.dtype.kind == "O":
+            words, item = [x.encode().hex() for x in values], f"decode(unhex({item}))"
+        else:
+            words = list(map(repr, values.tolist()))
+            item += "::DOUBLE" if values.dtype.kind == "f" else "::BIGINT"
+        joined.append(duckdb.ConstantExpression(",".join(words)).alias(name))
+        split.append(f"{item} AS {identifier(name)}")
+    one_row = relation.limit(0).aggregate("count(*)")
+    return one_row.select(*joined).select(", ".join(split))
 
 
 @contextmanager

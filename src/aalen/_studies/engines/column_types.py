@@ -40,7 +40,7 @@ def translate(frame: Any) -> tuple[Any, dict[str, StoredType]]:
     spark = frame.implementation.is_spark_like()
     for role, dtype in frame.collect_schema().items():
         if role in TIME_ROLES:
-            frame, stored[role] = _as_ticks(frame, role, dtype)
+            frame, stored[role] = as_ticks(frame, role, dtype)
         elif role.partition("_")[0] not in _LABEL_ROLES:
             continue
         elif dtype in (nw.Decimal, nw.Int128, nw.UInt128):
@@ -66,7 +66,7 @@ def restore(cells: Mapping[str, Column], stored: Mapping[str, StoredType]) -> di
     return restored
 
 
-def _as_ticks(frame: Any, role: str, dtype: Any) -> tuple[Any, StoredType]:
+def as_ticks(frame: Any, role: str, dtype: Any) -> tuple[Any, StoredType]:
     """Cast a column of dates or durations to whole ticks, and return its original type too."""
     engine = frame.implementation
     if engine.is_polars() and str(frame.to_native().collect_schema()[role]) == "Float16":

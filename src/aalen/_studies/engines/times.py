@@ -6,7 +6,7 @@ engine flags each row, and the flags come back with the counts, so the data is r
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import narwhals.stable.v2 as nw
 import numpy as np
@@ -45,6 +45,7 @@ from aalen._studies.engines.column_types import (
 MARKS = ("placeholder", "day_number", "timestamp", "month_digits")
 #: The columns that a query returns, by name.
 Collected: TypeAlias = dict[str, Column]
+AnyQuery = TypeVar("AnyQuery")
 
 
 class Scale(NamedTuple):
@@ -65,21 +66,17 @@ def count_on_scale(
     frame: Any,
     names: Mapping[str, str],
     timing: Timing,
-    count: Callable[[Any, Scale | None], Collected],
-) -> tuple[Collected, Scale | None]:
+    count: Callable[[Any, Scale | None], tuple[Collected, AnyQuery]],
+) -> tuple[Collected, AnyQuery, str | None]:
     """Put the times on the study's scale if the engine can, and return ``count`` of the frame.
 
-    If it cannot, the returned scale is None, and the times come back in their original types.
+    If it cannot, the times come back in their original types, and the last result says why.
     """
     frame, stored = translate(frame)
     times = {role: original for role, original in stored.items() if role in TIME_ROLES}
     obstacle = _why_not_in_engine(times, timing)
     if obstacle is None:
-        if times["time"].kind is Kind.NUMBER:
-            scaled, scale = _scale_numbers(frame, times, timing)
-        else:
-            scaled, scale = _scale_dates_or_durations(frame, times, timing)
-        cells = count(scaled, scale)
+        cells, query = count(*_scaled(frame, times, timing))
         for role in times:
             if f"large_{role}" in cells and cells.pop(f"large_{role}").values.any():
                 raise too_large(f"{role} column {format_value(names[role])}")
@@ -87,14 +84,29 @@ def count_on_scale(
         # If a quarter of the rows look like dates as digits, the times are read in memory instead.
         if digits is None or 4 * rows[digits.values > 0].sum() < rows.sum():
             labels = {role: original for role, original in stored.items() if role not in times}
-            return restore(cells, labels), scale
+            return restore(cells, labels), query, None
         obstacle = "dates written as digits"
     if "id" in names or timing.clock == "reset":
         raise NeedsRowsError(
             f"an engine cannot follow a history with {obstacle}. {collect_advice()}, or "
             "compute the times as plain numbers."
         )
-    return restore(count(frame, None), stored), None
+    cells, query = count(frame, None)
+    return restore(cells, stored), query, obstacle
+
+
+def on_scale(frame: Any, timing: Timing) -> Any:
+    """Return the frame with its times as floats on the study's scale, if nothing prevents that."""
+    frame, stored = translate(frame)
+    frame, _ = _scaled(frame, {r: s for r, s in stored.items() if r in TIME_ROLES}, timing)
+    dtype = frame.collect_schema()["time"]
+    return frame if dtype == nw.Float64 else with_floats(frame, "time", dtype)
+
+
+def _scaled(frame: Any, times: Mapping[str, StoredType], timing: Timing) -> tuple[Any, Scale]:
+    if times["time"].kind is Kind.NUMBER:
+        return _scale_numbers(frame, times, timing)
+    return _scale_dates_or_durations(frame, times, timing)
 
 
 def _fixed_origin(timing: Timing) -> TimeColumn | None:

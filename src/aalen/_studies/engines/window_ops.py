@@ -19,7 +19,7 @@ from aalen._studies.histories.history import IdMeaning, Reader, Transitions
 from aalen._studies.histories.link_rows import UNKNOWN, LinkedRows, RowsToLink
 from aalen._studies.histories.window_ops import RowValues
 
-_OUTCOMES = ("status", "censored", "cause", "source", "target")
+OUTCOMES = ("status", "censored", "cause", "source", "target")
 _MOST_OUTCOMES = 100_000
 #: The characters that ``str.strip`` removes. The engines' own lists differ.
 _SPACES = "".join(filter(str.isspace, map(chr, range(0x3001))))
@@ -190,7 +190,7 @@ def outcome_codes(frame: Any, types: Mapping[str, Any], read: Reader) -> dict[st
     The study's own reader is run on the distinct outcomes, so that no engine needs to know what a
     code or a word means.
     """
-    roles = [role for role in _OUTCOMES if role in types]
+    roles = [role for role in OUTCOMES if role in types]
     if not roles:
         return {"event": nw.lit(True), "known": nw.lit(True)}
     distinct = gather(frame.select(roles).unique().head(_MOST_OUTCOMES))

@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -15,6 +16,9 @@ from aalen._studies.counted.counted_data import CountedData, make_counted_data
 from aalen._studies.counted.gaps import gap_note
 from aalen._studies.counted.kept_rows import KeptRows
 from aalen._studies.pipeline.valid_rows import ValidRows
+
+if TYPE_CHECKING:  # it loads Narwhals
+    from aalen._studies.engines.source import Source
 
 
 def count_study(
@@ -34,6 +38,8 @@ def count_study(
     is_ordered = keep and kept_rows is None and valid.row_order is not None
     ordered_rows = _copy_of_rows(valid, outcome) if is_ordered else None
     counted = counted_data_from(study, valid, table, kept_rows, causes, ordered_rows)
+    if valid.source is not None:
+        counted = replace(counted, source=source_of(valid, outcome))
     if valid.strata.codes is None:
         return counted
     return replace(
@@ -58,19 +64,44 @@ def count_rows(
         size = np.int64(len(within.labels))
         risk_set = within.codes if risk_set is None else risk_set * size + within.codes
         n_risk_sets *= len(within.labels)
-    table = count(
+    tally = partial(
+        count,
         valid.time,
         outcome,
         event_types=n_types,
         entry=valid.entry,
-        weight=valid.total_weight,
         group=risk_set,
         groups=n_risk_sets,
         tolerance=valid.timing.tolerance if valid.tie_width is None else 0.0,
     )
+    if valid.entry_weights is None or valid.counts is None:
+        table = tally(weight=valid.total_weight)
+    else:
+        at_exit_and_entry = (np.array([valid.weights, valid.entry_weights]) * valid.counts).ravel()
+        table = _with_exact_ends(tally(weight=at_exit_and_entry), tally(weight=valid.counts))
     if valid.tie_width is not None:
         table = replace(table, width=valid.tie_width)
     return table.without(table.time < 0) if valid.entry_implied else table
+
+
+def _with_exact_ends(weighted: RiskTable, unweighted: RiskTable) -> RiskTable:
+    """Make Y exactly equal to the events where nobody else is at risk.
+
+    An engine sums the weights of entries and of exits apart, so they cancel only up to rounding.
+    """
+    events, _, at_risk = weighted.counts
+    nobody_else = unweighted.counts.at_risk == unweighted.counts.events
+    at_risk = np.where(nobody_else, events, at_risk)
+    return replace(weighted, counts=weighted.counts._replace(at_risk=at_risk))
+
+
+def source_of(valid: ValidRows, outcome: Array, state: Array | None = None) -> "Source | None":
+    """Return the means to read these rows again from their engine; None if they are in memory."""
+    if valid.source is None:
+        return None
+    codes = {"outcome": outcome, "group": valid.groups.codes, "stratum": valid.strata.codes}
+    keeps_all = not valid.exclusions.left_out
+    return valid.source.of_kept(valid.raw_index, codes | {"source": state}, keeps_all)
 
 
 def kept_rows_of(valid: ValidRows, outcome: Array, source: Array | None = None) -> KeptRows | None:

@@ -11,10 +11,11 @@ import numpy as np
 from aalen._core.arrays import Bools, Floats, Ints
 from aalen._core.risk_table import RiskTable
 from aalen._core.ties import width_of
+from aalen._errors import collect_advice
 from aalen._studies.columns.row_checks import Factor
 from aalen._studies.counted.counted_data import TransitionCounts
 from aalen._studies.histories.history import FROM_THE_START, History, Transitions
-from aalen._studies.pipeline.count import count_rows, kept_rows_of
+from aalen._studies.pipeline.count import count_rows, kept_rows_of, source_of
 from aalen._studies.pipeline.valid_rows import ValidRows
 
 #: How long someone who passes through a state is held in it, as a share of the median time. It
@@ -48,6 +49,9 @@ def count_transitions(
     hands_over = valid.from_raw(history.hands_over)
     lengthened = _with_instants_at_risk(valid, instant, hands_over, collapsed.table.width)
     lengthened = lengthened.take(np.flatnonzero(~instant | valid.events))
+    if valid.source is not None:
+        obstacle = f"a subject's simultaneous transitions one by one. {collect_advice()}"
+        lengthened = replace(lengthened, source=replace(valid.source, obstacle=obstacle))
     return _count(lengthened, transitions, transitions.end), collapsed
 
 
@@ -110,4 +114,5 @@ def _count(
         curves_of_transitions(count_rows(valid, outcome, n_states, source), codes, n_states),
         count_rows(valid, valid.events, within=source),
         kept_rows_of(valid, outcome, start),
+        source_of(valid, outcome, start),
     )

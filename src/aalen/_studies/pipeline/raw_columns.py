@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any, Generic, Protocol, Self, TypedDict, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, Protocol, Self, TypedDict, TypeVar
 
 import numpy as np
 
@@ -19,6 +19,9 @@ from aalen._studies.histories.history import History, IdMeaning
 from aalen._studies.histories.link_rows import link_in_memory
 from aalen._studies.pipeline.per_id import one_row_per_id, repeating_ids, warn_of_repeated_ids
 from aalen._studies.pipeline.wrong_study_warnings import endpoint_column, warn_of_stacked_endpoints
+
+if TYPE_CHECKING:  # it loads Narwhals
+    from aalen._studies.engines.source import Source
 
 
 class ColumnSpecs(TypedDict, total=False):
@@ -92,6 +95,8 @@ class RawColumns(Generic[Outcome]):
     largest_time: float
     #: The width within which near ties were made equal; None if that is left to the counting.
     tie_width: float | None = None
+    #: If these rows are an engine's cells, the means to read its own rows again.
+    source: "Source | None" = None
 
     def with_ties_settled(self) -> Self:
         """Return the columns with near ties made equal.
@@ -141,11 +146,14 @@ def read_columns(
         given, timing = _given_columns(specs, data, timing)
         if (endpoint := endpoint_column(column_names(data))) is not None:
             given["endpoint"] = endpoint  # counted in the same pass, as a stream has only one
-        rows, timing, history = aggregate(data, given, timing, policy, id_meaning, read_outcome)
+        rows, timing, history, source = aggregate(
+            data, given, timing, policy, id_meaning, read_outcome
+        )
         if endpoint is not None:
             warn_of_stacked_endpoints(rows, rows.columns.pop("endpoint"))
         chained = id_meaning.imply_entry(given)
-        return parse_columns(rows, timing, read_outcome, id_meaning, history, chained)
+        raw = parse_columns(rows, timing, read_outcome, id_meaning, history, chained)
+        return replace(raw, source=source)
     rows, timing = open_rows(specs, data, timing, policy)
     if per_id is not None:
         rows = one_row_per_id(rows, timing.date_order, read_outcome)

@@ -5,7 +5,7 @@ An engine's counts pass through here as rows with counts, so every rule holds fo
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -18,6 +18,9 @@ from aalen._studies.columns.times.read_times import Timing, round_up
 from aalen._studies.histories.history import FROM_THE_START, JOINS, OVERLAP, IdMeaning
 from aalen._studies.pipeline.raw_columns import Outcome, RawColumns
 from aalen._studies.pipeline.wrong_study_warnings import warn_of_another_study
+
+if TYPE_CHECKING:  # it loads Narwhals
+    from aalen._studies.engines.source import Source
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -36,6 +39,10 @@ class ValidRows:
     strata: Factor
     counts: Floats | None
     weights: Floats | None
+    #: In an engine's cells, ``weights`` is the mean weight of the rows that end there. These are
+    #: the mean of its square, and with entries, the mean weight of the rows that enter there.
+    squared_weights: Floats | None
+    entry_weights: Floats | None
     #: The code of the row's id.
     cluster: Ints | None
     #: The row's position in ``RawColumns``; None if these are all of those rows, in order.
@@ -53,6 +60,7 @@ class ValidRows:
     clustered: bool
     known_entries: tuple[float, float] | None
     in_engine: bool
+    source: "Source | None"
     row_names: RowNames | None
     row_order: RowNames | None
     covariates: Covariates | None
@@ -117,6 +125,9 @@ def validate(
     def kept(values: Array) -> Array:
         return values if index is None else values[index]
 
+    def of_cells(role: str) -> Array | None:
+        return kept(rows[role].values) if role in rows else None
+
     return ValidRows(
         time=kept(raw.time),
         entry=None if raw.entry is None else kept(raw.entry),
@@ -126,6 +137,8 @@ def validate(
         strata=raw.strata.of_kept(rows),
         counts=None if raw.counts is None else kept(raw.counts),
         weights=None if raw.weights is None else kept(raw.weights),
+        squared_weights=of_cells("squared_weights"),
+        entry_weights=of_cells("entry_weights"),
         cluster=None if raw.ids is None else kept(raw.ids.values),
         raw_index=index,
         exclusions=rows.exclusions(),
@@ -138,6 +151,7 @@ def validate(
         clustered=_has_clusters(rows, raw),
         known_entries=_first_and_last_entry(rows, raw),
         in_engine=rows.in_engine,
+        source=raw.source,
         row_names=rows.names(raw.ids),
         row_order=rows.order(),
         covariates=raw.covariates,
