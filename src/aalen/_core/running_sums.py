@@ -59,16 +59,18 @@ class Carried:
 class RunningSums:
     """Two cumulative sums over a table's rows, each starting from 0 with every curve.
 
-    ``terms`` gives the two arrays of terms for a slice of rows. Only the sums at the start of each
-    block are stored, and a block is summed again when one of its rows is needed. Terms are always
-    added in row order, so a value does not depend on which rows were requested. The two sums are
-    held as one complex number: each addition waits for the one before, so the second costs no time.
+    ``terms`` gives the two arrays of terms for a slice of rows. A block of rows is stored once one
+    of them has been requested. Of the blocks before it only the totals are stored, so a few times
+    take little memory. Terms are always added in row order, so a value does not depend on which
+    rows were requested. The two sums are held as one complex number: each addition waits for the
+    one before, so the second costs no time.
     """
 
     def __init__(self, bounds: Ints, terms: Callable[[slice], tuple[Floats, Floats]]) -> None:
         self._bounds = bounds
         self._terms = terms
         self._carry: dict[int, complex] = {}
+        self._stored: dict[int, Array] = {}
 
     def at(self, rows: Ints) -> tuple[Floats, Floats]:
         """Return both sums up to and including ``rows``, in its shape. Row -1 gives 0."""
@@ -82,15 +84,23 @@ class RunningSums:
         edges = np.searchsorted(ordered, np.arange(0, self._bounds[-1] + BLOCK, BLOCK)).tolist()
         for block, (start, stop) in enumerate(pairwise(edges)):
             if stop > start:
-                self._reach(block, int(ordered[start]))
+                sums = self._stored_block(block, int(ordered[start]))
                 places = slice(start, stop) if order is None else order[start:stop]
-                out[places] = self._block(block)[ordered[start:stop] - block * BLOCK]
+                out[places] = sums[ordered[start:stop] - block * BLOCK]
         return out.real.reshape(rows.shape), out.imag.reshape(rows.shape)
 
     @cached_property
     def _only_block(self) -> Array:
         """The stored sums of a table that fits in one block, with a last 0 for row -1."""
         return np.concatenate([self._block(0), [0]])
+
+    def _stored_block(self, block: int, row: int) -> Array:
+        """Return the sums of a block, which are known from the curve that has ``row`` onwards."""
+        sums = self._stored.get(block)
+        if sums is None or np.isnan(sums[row - block * BLOCK]):
+            self._reach(block, row)
+            sums = self._stored[block] = self._block(block)
+        return sums
 
     def _reach(self, block: int, row: int) -> None:
         """Carry the sums of the curve that has ``row`` as far as the start of its block."""

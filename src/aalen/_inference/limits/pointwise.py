@@ -7,6 +7,7 @@ import numpy as np
 from aalen._core.arrays import Floats, Ints
 from aalen._core.confidence.transforms import normal_quantile, student_quantile
 from aalen._core.risk_table import pick
+from aalen._core.sorting import changes
 from aalen._errors import DataError, check_choice, percent
 from aalen._estimates.fit import Fit, FittedCurve
 from aalen._estimates.quantities.estimate import Estimate, IntervalCentre, Limits, Moments, Range
@@ -222,8 +223,10 @@ def without_stale_limit(
     table = estimate.risk_table
     if estimate.is_stepped:
         values = estimate.value_at(np.arange(len(table.time)))
-        changes = np.union1d(table.bounds[:-1], np.flatnonzero(values[1:] != values[:-1]) + 1)
-        last = changes[np.searchsorted(changes, rows[stale], side="right") - 1]
+        moves = changes(values)
+        moves[table.bounds[:-1][np.diff(table.bounds) > 0]] = True
+        moved = np.flatnonzero(moves)
+        last = moved[np.searchsorted(moved, rows[stale], side="right") - 1]
     else:
         last = estimate.jump_rows[-1:]
     events = table.counts.events[last]

@@ -1,5 +1,7 @@
 """Quantiles of a lifetime, their limits, and draws from its distribution."""
 
+import sys
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +11,7 @@ from aalen._core.confidence.transforms import normal_quantile
 from aalen._core.estimators.cumulative_hazard import Cumulative
 from aalen._core.estimators.nelson_aalen_kaplan_meier import HazardFormula
 from aalen._core.risk_table import RiskTable
+from aalen._core.running_sums import BLOCK
 from aalen._errors import DataError
 from aalen._estimates.fit import FittedCurve
 from aalen._estimates.quantities.survival import Survival, convert, convert_limits
@@ -29,9 +32,9 @@ def has_quantiles(curve: FittedCurve) -> bool:
     return curve.has_survival or curve.estimate.function == "ff"
 
 
-def steps_of(curve: FittedCurve) -> Steps:
+def steps_of(curve: FittedCurve, events: slice = slice(None)) -> Steps:
     """Return the curve's event times and the survival S at each, both of shape (events,)."""
-    estimate, rows = curve.estimate, curve.estimate.ci_source.jump_rows
+    estimate, rows = curve.estimate, curve.estimate.ci_source.jump_rows[events]
     return Steps(curve.table.time[rows], convert(estimate.value_at(rows), estimate.function, "sf"))
 
 
@@ -48,10 +51,33 @@ def _first_below(time: Floats, survival: Floats, p: Floats, strictly: bool = Fal
     result has the shape of ``p``.
     """
     _check_probabilities(p)
-    lowest = np.minimum.accumulate(np.where(np.isnan(survival), np.inf, survival))
     rounding = 1e-11 * np.minimum(p, 1 - p) + 2e-16 * (p < 1)
     target = (1 - p) + (-rounding if strictly else rounding)
+    if not (survival <= target.max(initial=-np.inf)).any():
+        return np.full(p.shape, np.nan)
+    lowest = np.minimum.accumulate(np.where(np.isnan(survival), np.inf, survival))
     return np.append(time, np.nan)[np.searchsorted(-lowest, -target)]
+
+
+def _search_blocks(first_in: Callable[[slice], Floats], size: int, length: int) -> Floats:
+    """Return the earliest times that ``first_in`` finds among ``size`` ascending times.
+
+    It is given slices of that ``length`` until none of its results is still NaN. So a long curve
+    is evaluated only as far as the last quantile.
+    """
+    found = first_in(slice(0, length))
+    for start in range(length, size, length):
+        if not np.isnan(found).any():
+            break
+        found = np.fmin(found, first_in(slice(start, start + length)))
+    return found
+
+
+def _block_length(curve: FittedCurve, scale: str | None = None) -> int:
+    """Return how many times to evaluate at once: all, if each call passes over the whole curve."""
+    if curve.has_hazard and curve.npmle is None and scale not in gamma_beta.SCALES:
+        return BLOCK
+    return sys.maxsize
 
 
 def quantiles(curve: FittedCurve, p: Floats, rule: str = "first") -> Floats:
@@ -61,11 +87,19 @@ def quantiles(curve: FittedCurve, p: Floats, rule: str = "first") -> Floats:
     """
     if curve.estimate.is_smooth:
         return with_limits(curve, p)[:, 0]
-    steps = steps_of(curve)
-    first = _first_below(*steps, p)
-    if rule == "first" or len(steps.time) == 0:
+    events = len(curve.estimate.ci_source.jump_rows)
+
+    def first_below(strictly: bool) -> Floats:
+        return _search_blocks(
+            lambda block: _first_below(*steps_of(curve, block), p, strictly),
+            events,
+            _block_length(curve),
+        )
+
+    first = first_below(strictly=False)
+    if rule == "first" or events == 0:
         return first
-    flat_until = _first_below(*steps, p, strictly=True)
+    flat_until = first_below(strictly=True)
     return (first + np.where(np.isnan(flat_until), curve.table.time[-1], flat_until)) / 2
 
 
@@ -90,10 +124,15 @@ def with_limits(curve: FittedCurve, p: Floats, rule: str = "first") -> Floats:
         z = normal_quantile((1 - curve.fit.method.level) / 2)
         exact = estimate.exact_quantiles(p).with_limits(estimate.covariance("quantiles"), z)
         return exact[[0, 2, 3]].T
-    time, evaluate_at = _limit_change_times(curve, curve.fit.method.conf_type)
-    *_, lower, upper = pointwise.interval(curve, evaluate_at)
-    of_survival = convert_limits((lower, upper), curve.estimate.function, "sf")
-    bounds = [_first_below(time, bound, p) for bound in of_survival]
+    scale = curve.fit.method.conf_type
+    time, evaluate_at = _limit_change_times(curve, scale)
+
+    def crossings(block: slice) -> Floats:
+        *_, lower, upper = pointwise.interval(curve, evaluate_at[block])
+        of_survival = convert_limits((lower, upper), curve.estimate.function, "sf")
+        return np.array([_first_below(time[block], bound, p) for bound in of_survival])
+
+    bounds = _search_blocks(crossings, len(time), _block_length(curve, scale))
     return np.column_stack([quantiles(curve, p, rule), *bounds])
 
 
@@ -122,7 +161,8 @@ def _limit_change_times(curve: FittedCurve, scale: str) -> tuple[Floats, Floats]
     if turnbull_limits.is_interval_censored(curve):
         time = turnbull_limits.limit_change_times(curve)
         return time, turnbull_limits.just_after(curve, time)
-    table, time = curve.table, steps_of(curve).time
+    table = curve.table
+    time = table.time[curve.estimate.ci_source.jump_rows]
     if scale in gamma_beta.SCALES and len(table.time):
         time = np.append(table.start, table.time)
     return time, time
@@ -136,8 +176,12 @@ def median_follow_up(table: RiskTable) -> float:
     events, censored, at_risk = table.counts
     reverse = RiskTable.single(table.time, censored, events, at_risk)
     sums = Cumulative(reverse, HazardFormula("product-limit", "aalen"))
-    survival = np.exp(-sums.at(sums.event_rows)[0])
-    return float(_first_below(table.time[sums.event_rows], survival, np.array([0.5]))[0])
+
+    def median_in(block: slice) -> Floats:
+        rows = sums.event_rows[block]
+        return _first_below(table.time[rows], np.exp(-sums.at(rows)[0]), np.array([0.5]))
+
+    return float(_search_blocks(median_in, len(sums.event_rows), BLOCK)[0])
 
 
 def draws(curve: FittedCurve, size: int | tuple[int, ...], random: np.random.Generator) -> Floats:

@@ -71,7 +71,7 @@ def _integrand(curve: FittedCurve) -> Estimate:
     if not curve.has_hazard:
         return curve.estimate
     curve.require_lifetime()
-    return Survival(curve.hazard)
+    return curve.estimate if type(curve.estimate) is Survival else Survival(curve.hazard)
 
 
 def probabilities_remedy(fit: Fit) -> str:

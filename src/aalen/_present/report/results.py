@@ -208,7 +208,10 @@ def _all_reach_zero(fit: Fit) -> bool:
     """Return whether every curve is a survival curve that ends at 0, as lifespans do."""
     if not (_has_default_mean(fit) and fit.estimate.function == "sf") or fit.design.relative:
         return False
-    return all(curve.is_lifetime and curve.estimate.values()[-1] == 0 for curve in fit.curves())
+    return all(
+        curve.is_lifetime and curve.estimate.value_at(np.array([len(curve.table.time) - 1]))[0] == 0
+        for curve in fit.curves()
+    )
 
 
 def _round_horizon(fit: Fit) -> float:
