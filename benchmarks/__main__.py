@@ -1,4 +1,7 @@
-"""``python -m benchmarks [SECTION ...]``: Markdown tables on standard output."""
+"""``python -m benchmarks [SECTION ...]``: Markdown tables on standard output.
+
+``python -m benchmarks growth [PATTERN]`` lists the calls that grow faster than their jobs need.
+"""
 
 import os
 import platform
@@ -59,13 +62,17 @@ def versions():
 
 if __name__ == "__main__":
     chosen = sys.argv[1:] or SECTIONS
-    if set(chosen) - {*SECTIONS, *SIMULATIONS}:
-        sys.exit(f"The sections are {', '.join(SECTIONS + SIMULATIONS)}.")
+    arguments = []
+    if chosen[0] == "growth" and len(chosen) <= 2:
+        chosen, arguments = chosen[:1], chosen[1:]
+        os.environ["OPENBLAS_NUM_THREADS"] = "1"  # idle threads would add to the processor time
+    elif set(chosen) - {*SECTIONS, *SIMULATIONS}:
+        sys.exit(f"The sections are {', '.join(SECTIONS + SIMULATIONS)}; or run growth [PATTERN].")
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}.")
     print(", ".join(versions()) + ".")
     for name, value in best_sort().items():
         print(f'{name}="{os.environ.setdefault(name, value)}".')
     sys.stdout.flush()
     for section in chosen:  # each afresh, since a child's peak memory starts from its parent's
-        code = f"import benchmarks.{section} as section; section.main()"
+        code = f"import benchmarks.{section} as section; section.main(*{arguments!r})"
         subprocess.run([sys.executable, "-c", code], check=True)

@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-_RSS_UNIT = 1 if sys.platform == "darwin" else 1024
+RSS_UNIT = 1 if sys.platform == "darwin" else 1024
 
 
 class Run(NamedTuple):
@@ -51,7 +51,7 @@ def best_of(work, budget=2.0, most=2000, least=1):
         times.append(time.perf_counter() - start)
         if len(times) == 1:
             first, peak = result, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before
-    return Run(min(times), peak * _RSS_UNIT, first)
+    return Run(min(times), peak * RSS_UNIT, first)
 
 
 def isolated(work, warm_up=None, limit=120.0, budget=2.0, least=1):
@@ -100,7 +100,7 @@ def whole_process(command, runs=5):
             if process.returncode:
                 raise subprocess.CalledProcessError(process.returncode, command)
             output.seek(0)
-            found.append(Run(seconds, usage.ru_maxrss * _RSS_UNIT, output.read().decode()))
+            found.append(Run(seconds, usage.ru_maxrss * RSS_UNIT, output.read().decode()))
     return min(found)
 
 
