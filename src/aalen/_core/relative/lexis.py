@@ -47,6 +47,8 @@ class Population(NamedTuple):
 
 def _band(cuts: Floats, values: Array) -> Ints:
     """Return the index of the band that holds each value, and 0 for a value before the first."""
+    if np.array_equal(cuts, np.floor(cuts[0]) + np.arange(len(cuts))):  # single years
+        return np.asarray(np.clip(np.floor(values) - cuts[0], 0, len(cuts) - 1).astype(np.int64))
     return np.maximum(np.searchsorted(cuts, values, "right"), 1) - 1
 
 
