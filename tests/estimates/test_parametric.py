@@ -11,6 +11,7 @@ from scipy import integrate, optimize, stats
 
 import aalen
 from aalen._api.estimators.base import fit_of
+from aalen._core.parametric import likelihood
 
 SURVREG = json.loads((Path(__file__).parents[1] / "reference" / "parametric.json").read_text())
 SCIPY = {
@@ -253,3 +254,30 @@ def test_figure_draws_the_line_over_the_steps_and_beyond_the_data():
     assert_allclose(smooth.get_ydata(), np.exp(-smooth.get_xdata() / 15.5))
     with pytest.raises(aalen.DataError, match="no simultaneous band"):
         model.figure(band=True)
+
+
+@pytest.mark.parametrize("family", SCIPY)
+@pytest.mark.parametrize("late", [False, True])
+def test_a_large_sample_is_summed_in_blocks_from_a_rough_start(monkeypatch, family, late):
+    monkeypatch.setattr(likelihood, "_TERMS_AT_ONCE", 16)
+    monkeypatch.setattr(likelihood, "_SAMPLE", 20)
+    random = np.random.default_rng(5)
+    life, end = 10 * random.weibull(2, 300), random.uniform(2, 20, 300)
+    time, failed = np.minimum(life, end), life <= end
+    entry = time * random.uniform(0, 0.5, 300) if late else None
+    fitted = distribution(aalen.Parametric(family).fit(time, status=failed, entry=entry))
+
+    def log_likelihood(coefficients):
+        lifetime = SCIPY[family](*coefficients)
+        total = lifetime.logpdf(time[failed]).sum() + lifetime.logsf(time[~failed]).sum()
+        return total - (lifetime.logsf(entry).sum() if late else 0)
+
+    def gradient(at):
+        steps = 1e-4 * np.eye(len(at))
+        return np.array([log_likelihood(at + h) - log_likelihood(at - h) for h in steps]) / 2e-4
+
+    best, steps = fitted.coefficients, 1e-3 * np.eye(len(fitted.coefficients))
+    information = np.array([gradient(best - h) - gradient(best + h) for h in steps]) / 2e-3
+    assert_allclose(fitted.log_likelihood, log_likelihood(best), rtol=1e-11)
+    assert_allclose(gradient(best), 0, atol=1e-4)
+    assert_allclose(fitted.covariance, np.linalg.inv(information), rtol=1e-4)

@@ -6,12 +6,17 @@ import numpy as np
 
 from aalen._core.arrays import Floats
 from aalen._core.parametric.families import FAMILIES, Distribution, Family
-from aalen._core.regression.newton import Derivatives, maximise
+from aalen._core.regression.newton import Derivatives, Maximum, maximise
+from aalen._core.running_sums import BLOCK
 
 #: With less information than this for each event, in some direction, the likelihood is flat.
 _FLAT = 1e-9
 #: The exponential of a location beyond this would overflow.
 _FARTHEST = 300.0
+#: Terms are summed this many at a time, which the processor's cache can hold.
+_TERMS_AT_ONCE = BLOCK // 4
+#: With ten times this many terms, the search starts from a fit to about this many.
+_SAMPLE = 20_000
 
 
 class Lifetimes(NamedTuple):
@@ -60,11 +65,27 @@ def _terms(family: Family, lower: Floats, upper: Floats, exact: Floats) -> Terms
     return Terms(value, np.array([-shift, -stretch - exact]), hessian)
 
 
+def _terms_at_one_end(family: Family, z: Floats, is_exact: bool) -> Terms:
+    """Return what ``_terms`` does, several times sooner, if all are densities or all are log S."""
+    value, slope, curvature = density = family.log_density(z)
+    if not is_exact:
+        value = -family.paper.hazard(z)
+        slope = -np.exp(density.value - value)
+        curvature = slope * (density.slope - slope)
+    mixed = z * curvature + slope
+    hessian = np.array([[curvature, mixed], [mixed, z * mixed]])
+    return Terms(value, -np.array([slope, z * slope + is_exact]), hessian)
+
+
 def _terms_at(family: Family, left: Floats, right: Floats, location: float, spread: float) -> Terms:
     """Return the terms for intervals of x, with the density of x at an exact time."""
-    exact = 1.0 * (left == right)
+    exact = left == right
     with np.errstate(all="ignore"):  # the search backs away from a step that overflows
-        terms = _terms(family, (left - location) / spread, (right - location) / spread, exact)
+        lower = (left - location) / spread
+        if (exact.all() or (right == np.inf).all()) and np.isfinite(lower).all():
+            terms = _terms_at_one_end(family, lower, bool(exact.all()))
+        else:
+            terms = _terms(family, lower, (right - location) / spread, 1.0 * exact)
         return terms._replace(value=terms.value - exact * np.log(spread))
 
 
@@ -75,6 +96,47 @@ def scores(fitted: Distribution, left: Floats, right: Floats) -> Floats:
     gradient = _terms_at(family, *ends, fitted.location, fitted.spread).gradient
     gradient[:, ends[1] == -np.inf] = 0.0
     return np.asarray(gradient.T / [fitted.spread, 1.0])[:, : family.n_coefficients]
+
+
+def _derivatives(family: Family, scaled: Lifetimes, beta: Floats) -> Derivatives:
+    """Return the log-likelihood of intervals of x and its derivatives, at the coefficients."""
+    size, value, gradient, hessian = len(beta), 0.0, np.zeros(2), np.zeros((2, 2))
+    with np.errstate(all="ignore"):
+        spread = np.exp(beta[1]) if size == 2 else 1.0
+        for start in range(0, len(scaled.weight), _TERMS_AT_ONCE):
+            left, right, weight = (column[start : start + _TERMS_AT_ONCE] for column in scaled)
+            terms = _terms_at(family, left, right, beta[0], spread)
+            value += float(terms.value @ weight)
+            gradient += terms.gradient @ weight
+            hessian += terms.hessian @ weight
+        units = np.array([spread, 1.0])
+        score, information = gradient / units, -hessian / units / units[:, None]
+    if not np.isfinite(information).all():
+        return Derivatives(-np.inf, np.zeros(size), np.eye(size))
+    return Derivatives(value, score[:size], information[:size, :size])
+
+
+def _search(family: Family, scaled: Lifetimes) -> Maximum:
+    """Return the maximum of the likelihood for intervals of x whose range is about 1.
+
+    Without truncation there is only one, so a large sample may start from that of a part of it.
+    """
+
+    def uphill(beta: Floats) -> Derivatives:
+        """Away from its maximum the likelihood is not concave, and Newton's step may descend."""
+        value, score, information = _derivatives(family, scaled, beta)
+        curvatures, directions = np.linalg.eigh(information)
+        return Derivatives(value, score, directions * np.abs(curvatures) @ directions.T)
+
+    step = len(scaled.weight) // _SAMPLE
+    with np.errstate(all="ignore"):
+        if step >= 10 and (scaled.weight > 0).all():
+            rough = _search(family, Lifetimes._make(column[::step] for column in scaled))
+            if rough.converged and np.isfinite(rough.value):
+                maximum = maximise(uphill, rough.beta, longest_step=1.0)
+                if maximum.converged and np.isfinite(maximum.value):
+                    return maximum
+        return maximise(uphill, np.zeros(family.n_coefficients), longest_step=1.0)
 
 
 def maximum_likelihood(name: str, lifetimes: Lifetimes) -> Distribution | None:
@@ -92,31 +154,11 @@ def maximum_likelihood(name: str, lifetimes: Lifetimes) -> Distribution | None:
     if unit == 0:
         return None
     events = weight[np.isfinite(right) & (weight > 0)].sum()
-    shares, intervals = weight / events, ((left - origin) / unit, (right - origin) / unit)
-
-    def derivatives(beta: Floats) -> Derivatives:
-        with np.errstate(all="ignore"):
-            spread = np.exp(beta[1]) if size == 2 else 1.0
-            value, gradient, hessian = (
-                term @ shares for term in _terms_at(family, *intervals, beta[0], spread)
-            )
-            units = np.array([spread, 1.0])
-            score, information = gradient / units, -hessian / units / units[:, None]
-        if not np.isfinite(information).all():
-            return Derivatives(-np.inf, np.zeros(size), np.eye(size))
-        return Derivatives(float(value), score[:size], information[:size, :size])
-
-    def uphill(beta: Floats) -> Derivatives:
-        """Away from its maximum the likelihood is not concave, and Newton's step may descend."""
-        value, score, information = derivatives(beta)
-        curvatures, directions = np.linalg.eigh(information)
-        return Derivatives(value, score, directions * np.abs(curvatures) @ directions.T)
-
-    with np.errstate(all="ignore"):
-        maximum = maximise(uphill, np.zeros(size), longest_step=1.0)
+    scaled = Lifetimes((left - origin) / unit, (right - origin) / unit, weight / events)
+    maximum = _search(family, scaled)
     if not maximum.converged:
         return None
-    value, _, information = derivatives(maximum.beta)
+    value, _, information = _derivatives(family, scaled, maximum.beta)
     natural = np.array([np.exp(maximum.beta[-1]), 1.0]) if size == 2 else np.ones(1)
     is_flat = np.linalg.eigvalsh(information * natural * natural[:, None])[0] < _FLAT
     coefficients = np.array([origin, np.log(unit)])[:size] + [unit, 1.0][:size] * maximum.beta

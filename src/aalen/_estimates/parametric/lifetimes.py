@@ -16,15 +16,16 @@ def has_lifetimes(counted: CountedData) -> bool:
     return counted.design.survival or counted.design.competing
 
 
-def fit_distribution(counted: CountedData, curve: int, family: str) -> Distribution:
+def fit_distribution(
+    counted: CountedData, curve: int, family: str, lifetimes: Lifetimes | None = None
+) -> Distribution:
     """Return the maximum-likelihood fit to one curve, with the model-based covariance.
 
     If the data cannot fix the parameters, raise an error that names the group and the cause.
+    A caller that fits several families may pass the curve's ``lifetimes_of``.
     """
-    lifetimes, (group, cause) = (
-        lifetimes_of(counted, curve),
-        divmod(curve, len(counted.event_types)),
-    )
+    lifetimes = lifetimes or lifetimes_of(counted, curve)
+    group, cause = divmod(curve, len(counted.event_types))
     where = "".join(f" for cause {format_value(label)}" for label in counted.event_types[cause])
     where += counted.group_phrase(group)
     opening = f"the {FAMILIES[family].title} distribution cannot be fitted{where}"

@@ -13,13 +13,14 @@ from aalen._core.estimators.cumulative_hazard import Cumulative
 from aalen._core.estimators.influence import hazard_variance
 from aalen._core.estimators.nelson_aalen_kaplan_meier import HazardFormula
 from aalen._core.parametric.families import Distribution
+from aalen._core.parametric.likelihood import Lifetimes
 from aalen._core.risk_table import pick
 from aalen._core.running_sums import BLOCK
 from aalen._core.smoothing.hazard_plot_scales import PAPERS, Paper, fit_line, unseen_hazard
 from aalen._display import Displayed, one_row
 from aalen._errors import DataError, check_choice, format_value
 from aalen._estimates.fit import FittedCurve
-from aalen._estimates.parametric.lifetimes import fit_distribution, has_lifetimes
+from aalen._estimates.parametric.lifetimes import fit_distribution, has_lifetimes, lifetimes_of
 from aalen._estimates.quantities.estimate import Limits
 from aalen._inference.bands import simultaneous
 from aalen._inference.limits.observation import Observation
@@ -219,7 +220,9 @@ class Lifetime:
             return DataError(f"{counted.study} has no lifetimes to fit by maximum likelihood.")
         if family not in self._fitted:
             try:
-                self._fitted[family] = fit_distribution(counted, self.curve.index, family)
+                self._fitted[family] = fit_distribution(
+                    counted, self.curve.index, family, self._lifetimes
+                )
             except DataError as error:
                 self._fitted[family] = error
         return self._fitted[family]
@@ -303,6 +306,10 @@ class Lifetime:
         time = np.unique(np.concatenate([[table.start], table.time, *given_ends]))
         time = time[~np.isnan(self._limits(time, band).lower)]
         return time, float(time[-1])
+
+    @cached_property
+    def _lifetimes(self) -> Lifetimes:
+        return lifetimes_of(self.curve.fit.counted, self.curve.index)
 
     @cached_property
     def _points(self) -> tuple[Ints, Floats, Floats]:
