@@ -10,6 +10,7 @@ from slow import close, quietly, r_data, slope
 
 import aalen
 from aalen import AalenJohansen, DataError, DataWarning, KaplanMeier, NelsonAalen
+from aalen._core.estimators import leave_one_out
 
 
 def agrees(model, name, key, **arguments):
@@ -99,6 +100,49 @@ def test_pseudo_values_follow_their_definitions(estimator, design):
                 found = model.pseudo_values(TIMES, on=on, exact=exact, **labels)
             assert found.index.tolist() == data.unit.unique().tolist()
             np.testing.assert_allclose(found, [values[u] for u in found.index], atol=1e-10)
+
+
+def weighted_families(size):
+    """Weights that all differ and span four powers of ten, late entry, ties and two causes."""
+    random = np.random.default_rng(3)
+    time = np.ceil(random.exponential(0.4, size) * 40) / 40
+    columns = {
+        "time": time,
+        "entry": time * random.random(size) * (random.random(size) < 0.5),
+        "cause": random.integers(3, size=size),
+        "weights": random.lognormal(0, 1.5, size),
+        "family": random.integers(size // 3, size=size) * (np.arange(size) > size // 20),
+    }
+    return pd.DataFrame(columns).eval("status = cause > 0")
+
+
+@pytest.mark.parametrize("ids", [{}, {"id": "family"}], ids=["rows", "families"])
+@pytest.mark.parametrize(
+    ("estimator", "on"), [(KaplanMeier, "estimate"), (NelsonAalen, "mean"), (AalenJohansen, "mean")]
+)
+def test_exact_values_with_many_weights_are_those_of_refitting(estimator, on, ids):
+    rows, competing = weighted_families(420), estimator is AalenJohansen
+    outcome = {"cause": "cause"} if competing else {"status": "status"}
+    columns = {"entry": "entry", "weights": "weights", **outcome, **ids}
+    with quietly():
+        model = estimator(var_type="robust").fit("time", data=rows, keep_rows=True, **columns)
+        found = model.pseudo_values(TIMES, on=on, exact=True, **({"cause": 1} if competing else {}))
+    unit, weight = (rows.family if ids else rows.index).to_numpy(), rows.weights.to_numpy()
+    own = rows.weights.groupby(unit).mean()[found.index].to_numpy()[:, None]
+    whole = statistic(estimator, on, rows, weight)
+    without = [statistic(estimator, on, rows, weight * (unit != u)) for u in found.index]
+    np.testing.assert_allclose((found - whole) / (own.sum() / own - 1), whole - without, atol=1e-13)
+
+
+@pytest.mark.parametrize("ids", [{}, {"id": "family"}], ids=["rows", "families"])
+def test_exact_values_take_few_passes_over_the_times(monkeypatch, ids):
+    passes, steps = [], leave_one_out.Curve.steps
+    monkeypatch.setattr(leave_one_out.Curve, "steps", lambda *a: passes.append(1) or steps(*a))
+    columns = {"status": "status", "weights": "weights", "keep_rows": True, **ids}
+    with quietly():
+        model = KaplanMeier(var_type="robust").fit("time", data=weighted_families(6000), **columns)
+    assert len(model.pseudo_values([0.5], exact=True)) > 1800
+    assert len(passes) < 300
 
 
 def test_a_reversible_model_follows_the_definition():

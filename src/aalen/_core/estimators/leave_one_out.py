@@ -1,16 +1,25 @@
 """The exact jackknife: an estimate with each subject left out in turn, without refitting.
 
-Leaving out one row lowers Y by its weight while it is at risk, and changes nothing before or after.
-So its estimate is made of the full curve before entry, a reduced curve that all rows of that weight
-share, one step at its own event, and the full curve again.
+Leaving out a subject lowers Y by the weight of its rows while they are at risk, and removes their
+events. So its estimate is a chain of a few spans, each a stretch of the curve with Y lowered by a
+constant. All spans of one weight share that reduced curve. If the weights are many, the reduced
+curve is found for a few of them and interpolated, to rounding error, for the others.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from typing import NamedTuple
 
 import numpy as np
 
+from aalen._core import chebyshev
 from aalen._core.arrays import Bools, Floats, Ints, ratio
+from aalen._progress import with_progress
+
+#: Weights within a factor of two are interpolated from this many, each of which adds a digit.
+_POINTS = 16
+#: A subject with more than this share of the rows gets a pass over the times to itself.
+_LARGE_SHARE = 0.01
 
 #: A function from the hazards d/Y of all causes and of the curve's cause to two (times,) arrays:
 #: the probability of remaining event-free, and the curve's increment for one who is event-free.
@@ -46,6 +55,49 @@ class Exits:
     of_cause: Bools
     #: The weight that is removed when the row is left out.
     weight: Floats
+    #: The subject that the row belongs to. Subjects are numbered from 0, without gaps.
+    subject: Ints
+
+    def take(self, rows: Ints | Bools | slice) -> "Exits":
+        return Exits(*(getattr(self, field.name)[rows] for field in fields(self)))
+
+
+class _Spans(NamedTuple):
+    """Each subject's event times, from its first entry on, cut wherever a row enters or leaves.
+
+    Each field is (spans,), in order of subject and time.
+    """
+
+    subject: Ints
+    first: Ints
+    stop: Ints
+    #: The subject's weight of events at ``first``: of all causes, and of the curve's cause.
+    total: Floats
+    of_cause: Floats
+    #: The subject's weight at risk throughout the span, which does not count those events.
+    absent: Floats
+
+    @classmethod
+    def of(cls, rows: Exits, n_times: int) -> "_Spans":
+        places = np.column_stack([rows.first, rows.stop - rows.ended])
+        keys = (rows.subject[:, None] * (n_times + 1) + places).ravel()
+        order = np.argsort(keys, kind="stable")
+        is_new = np.diff(keys[order], prepend=-1) > 0
+        span = np.empty_like(order)
+        span[order] = np.cumsum(is_new) - 1
+        subject, first = np.divmod(keys[order[is_new]], n_times + 1)
+        enters, leaves = span.reshape(-1, 2).T
+
+        def at(spans: Ints, weight: Floats | None) -> Floats:
+            return np.bincount(spans, weight, len(first)).astype(float, copy=False)
+
+        # The running sum starts again whenever no row is at risk, so no rounding error builds up.
+        absent = np.cumsum(at(enters, rows.weight) - at(leaves, rows.weight))
+        is_empty = np.cumsum(at(enters, None) - at(leaves, None)) == 0
+        absent -= np.append(0.0, absent[is_empty])[np.cumsum(is_empty)]
+        stop = np.where(np.diff(subject, append=-1) == 0, np.roll(first, -1), n_times)
+        events = at(leaves, rows.weight * rows.ended), at(leaves, rows.weight * rows.of_cause)
+        return cls(subject, first, stop, *events, absent)
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,32 +133,74 @@ class Curve:
         return np.asarray(self.worth @ (np.cumprod(np.append(1.0, remaining))[:-1] * gain))
 
     def without_each(self, rows: Exits) -> Floats:
-        """Return the values with each row left out in turn, as (values, rows).
+        """Return the values with each subject left out in turn, as (values, subjects)."""
+        sizes = np.bincount(rows.subject)
+        is_large = sizes > max(_LARGE_SHARE * len(rows.subject), 1)
+        spans = _Spans.of(rows.take(~is_large[rows.subject]), len(self.total))
+        remaining, gain, is_thin = self._over_spans(spans)
 
-        Each distinct weight takes one pass over the times.
+        # Chain the spans from each subject's last to its first, and then the time before entry.
+        is_first = np.diff(spans.subject, prepend=-1) > 0
+        later = np.flatnonzero(np.roll(is_first, -1))
+        while len(later := later[~is_first[later]]):
+            later -= 1
+            for row in gain:
+                row[later] += remaining[later] * row[later + 1]
+        entry = spans.first[is_first]
+        event_free, before = _Stretches(self, self.at_risk).between(np.zeros_like(entry), entry)
+        values = np.empty((len(self.worth), len(sizes)))
+        values[:, ~is_large] = before + event_free * gain.compress(is_first, axis=1)
+
+        one_by_one = np.union1d(np.flatnonzero(is_large), spans.subject[is_thin])
+        order, ends = np.argsort(rows.subject, kind="stable"), np.cumsum(sizes)
+        for subject in with_progress(one_by_one, len(one_by_one), "Jackknife"):
+            own_rows = order[ends[subject] - sizes[subject] : ends[subject]]
+            values[:, subject] = self.without(rows.take(own_rows))
+        return values
+
+    def _over_spans(self, spans: _Spans) -> tuple[Floats, Floats, Bools]:
+        """Return ``_Stretches.between`` for each span without its subject, and where that fails.
+
+        Interpolation fails if the span is a large part of some risk set, which few spans can be.
         """
-        full = _Stretches(self, self.at_risk)
-        event_free, values = full.between(np.zeros_like(rows.first), rows.first)
-        last = rows.stop - rows.ended
-        order = np.argsort(rows.weight, kind="stable")
-        for same_weight in np.split(order, np.flatnonzero(np.diff(rows.weight[order])) + 1):
-            reduced = _Stretches(self, _reduced_risk_set(self.at_risk, rows.weight[same_weight[0]]))
-            remaining, gain = reduced.between(rows.first[same_weight], last[same_weight])
-            values[:, same_weight] += event_free[same_weight] * gain
-            event_free[same_weight] *= remaining
+        remaining, gain = np.zeros(len(spans.first)), np.zeros((len(self.worth), len(spans.first)))
+        is_thin = np.zeros(len(remaining), dtype=bool)
+        first = spans.first + (spans.total > 0)  # the subject's own events are added at the end
+        exponent = np.where(spans.absent > 0, np.frexp(spans.absent)[1], -np.inf)
+        exponents = np.unique(exponent)
+        for each in with_progress(exponents, len(exponents), "Jackknife"):
+            alike = np.flatnonzero(exponent == each)
+            absent, start, stop = spans.absent[alike], first[alike], spans.stop[alike]
+            weights = np.unique(absent)
+            if len(weights) <= _POINTS:
+                for weight in weights:
+                    same = absent == weight
+                    found = self._reduced(weight).between(start[same], stop[same])
+                    remaining[alike[same]], gain[:, alike[same]] = found
+                continue
+            points, basis = chebyshev.interpolation(weights[0], weights[-1], _POINTS, absent)
+            sums = np.zeros((1 + len(gain), len(alike)))
+            for weight, share in zip(points, basis.T, strict=True):
+                sums += share * np.vstack(self._reduced(weight).between(start, stop))
+            remaining[alike], gain[:, alike] = sums[0], sums[1:]
+            thin_times = np.append(0, np.cumsum(self.at_risk - self.total < 2 * weights[-1]))
+            is_thin[alike] = thin_times[stop] > thin_times[start]
 
-        ended = np.flatnonzero(rows.ended)
-        at, weight = last[ended], rows.weight[ended]
-        of_cause = self.of_cause[at] - weight * rows.of_cause[ended]
-        remaining, gain = self.steps(
-            self.total[at] - weight, of_cause, _reduced_risk_set(self.at_risk[at], weight)
-        )
-        values[:, ended] += event_free[ended] * gain * self.worth[:, at]
-        event_free[ended] *= remaining
-        return values + event_free * full.between(rows.stop, np.full_like(last, len(self.total)))[1]
+        ended = np.flatnonzero(spans.total > 0)
+        at, events = spans.first[ended], spans.total[ended]
+        at_risk = _reduced_risk_set(self.at_risk[at], spans.absent[ended] + events)
+        of_cause = self.of_cause[at] - spans.of_cause[ended]
+        staying, step = self.steps(self.total[at] - events, of_cause, at_risk)
+        for row, worth in zip(gain, self.worth, strict=True):
+            row[ended] = step * worth[at] + staying * row[ended]
+        remaining[ended] *= staying
+        return remaining, gain, is_thin
+
+    def _reduced(self, weight: float) -> "_Stretches":
+        return _Stretches(self, _reduced_risk_set(self.at_risk, weight))
 
 
-def _reduced_risk_set(at_risk: Floats, weight: Floats) -> Floats:
+def _reduced_risk_set(at_risk: Floats, weight: Floats | float) -> Floats:
     """Return Y − weight, and exactly 0 where only rounding error is left."""
     rest = at_risk - weight
     return np.where(rest > 1e-12 * at_risk, rest, 0.0)

@@ -1,6 +1,5 @@
 """Jackknife pseudo-values of a curve or its restricted mean (Andersen, Klein and Rosthøj 2003)."""
 
-from dataclasses import fields, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -179,20 +178,6 @@ def _change_without_each(
         ended=rows.outcome > 0,
         of_cause=rows.outcome == curve.index % causes + 1,
         weight=weight if rows.n_independent is None else weight / rows.n_independent,
+        subject=subjects.of_row,
     )
-    sizes = np.bincount(subjects.of_row)
-    values = np.empty((len(steps), len(sizes)))
-    alone = np.flatnonzero(sizes[subjects.of_row] == 1)
-    if len(alone):
-        values[:, subjects.of_row[alone]] = full_curve.without_each(_take(exits, alone))
-    if len(alone) < size:
-        order, ends = np.argsort(subjects.of_row, kind="stable"), np.cumsum(sizes)
-        for subject in np.flatnonzero(sizes > 1):
-            subject_rows = order[ends[subject] - sizes[subject] : ends[subject]]
-            values[:, subject] = full_curve.without(_take(exits, subject_rows))
-    return values - full_curve.without(_take(exits, alone[:0]))[:, None]
-
-
-def _take(exits: Exits, rows: Ints) -> Exits:
-    """Return the given rows of ``exits``."""
-    return replace(exits, **{f.name: getattr(exits, f.name)[rows] for f in fields(exits)})
+    return full_curve.without_each(exits) - full_curve.without(exits.take(slice(0)))[:, None]

@@ -1,11 +1,12 @@
 """The survival exp(−A·r) of many subjects at many times, in memory linear in both.
 
 It is a smooth function of log(A + 1/max r), so it is computed at Chebyshev points of that scale and
-interpolated by the barycentric formula (Berrut and Trefethen 2004).
+interpolated.
 """
 
 import numpy as np
 
+from aalen._core import chebyshev
 from aalen._core.arrays import Floats
 
 #: The points for each unit of the scale's length, and those added. They give nine digits or more.
@@ -27,8 +28,8 @@ class Mixture:
         if len(cumulative) <= size:
             self._points, self.basis = cumulative, np.eye(len(cumulative))
         else:
-            points = scale[-1] * np.sin(np.linspace(0, np.pi / 2, size)) ** 2
-            self._points, self.basis = self._offset * np.expm1(points), _lagrange(points, scale)
+            points, self.basis = chebyshev.interpolation(0, scale[-1], size, scale)
+            self._points = self._offset * np.expm1(points)
         # The survival at the lowest risk is taken out exactly, so a minute mean keeps its digits.
         self.basis *= np.exp(-cumulative * risk.min())[:, None]
         self.at_points = np.outer(risk.min() - risk, self._points)
@@ -50,14 +51,3 @@ class Mixture:
         at_points = self.at_points.T @ (weights * self.risk[:, None])
         at_points *= (self._points + self._offset)[:, None]
         return np.asarray(self.basis @ at_points / (self.cumulative + self._offset)[:, None])
-
-
-def _lagrange(points: Floats, values: Floats) -> Floats:
-    """Return the Lagrange polynomials of Chebyshev ``points`` at ``values``: (values, points)."""
-    weights = (-1.0) ** np.arange(len(points))
-    weights[[0, -1]] /= 2
-    basis = np.subtract.outer(values, points)
-    basis[basis == 0] = 1e-150  # at a point, its own term then outweighs all the others
-    np.divide(weights, basis, out=basis)
-    basis /= basis.sum(axis=1, keepdims=True)
-    return np.asarray(basis)
