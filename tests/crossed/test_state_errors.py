@@ -9,7 +9,7 @@ from crossed import cohorts
 from slow import close, quietly
 
 import aalen
-from aalen._core.estimators import product_integral
+from aalen._core.estimators import recurrence
 
 TAU, Z = 6.5, NormalDist().inv_cdf(0.95)
 INITIAL = {"one state": ("b", [0, 1, 0]), "shares": ({"a": 0.25, "b": 0.75}, [0.25, 0.75, 0])}
@@ -111,7 +111,7 @@ def test_errors_of_probabilities_and_means_are_those_of_the_definition(kind, des
 @slow.few_clusters
 @pytest.mark.parametrize("batch", [1, 4, 7])
 def test_no_cluster_is_split_between_batches(batch, monkeypatch):
-    monkeypatch.setattr(product_integral, "_BATCH", batch)
+    monkeypatch.setattr(recurrence, "CELLS", batch)
     part, states = cohorts.cohort("MultiState", 1).query("group == 'x'"), ["a", "b", "dead"]
     stays, study = slow.columns(part), cohorts.study_of("MultiState", part, id=True, weights=True)
     variance = slow.robust_variance(

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from aalen._core.arrays import Array, Bools, Floats, Ints
+from aalen._core.sorting import changes, codes_of
 
 
 class Counts(NamedTuple):
@@ -256,6 +257,40 @@ def align(table: RiskTable, time: Floats) -> tuple[Floats, Floats, Floats]:
         for column, where in enumerate((matched, matched, place)):
             out[column, curve] = pick(table.counts[column], where)
     return out[0], out[1], out[2]
+
+
+def events_at(table: RiskTable, time: Floats) -> tuple[Ints, Ints]:
+    """Return the rows with events at one of the ascending ``time``, and the index of that time.
+
+    Times are matched exactly, without the tie width.
+    """
+    rows = np.flatnonzero(table.counts.events > 0)
+    if len(time) == 0:
+        return rows[:0], rows[:0]
+    event_time = table.time.take(rows)
+    places = time.searchsorted(event_time)
+    matched = time.take(places, mode="clip") == event_time
+    return (rows, places) if matched.all() else (rows[matched], places[matched])
+
+
+def at_common_times(table: RiskTable) -> tuple[Floats, Counts]:
+    """Return the distinct times of all the curves, and the counts at them as (curves, times).
+
+    It gives what ``align`` would, by one merge of the curves' rows instead of searches.
+    """
+    order = table.time.argsort(kind="stable")  # which finds the ascending runs, and merges them
+    ordered = table.time.take(order)
+    distinct = changes(ordered)
+    time, place = ordered[distinct], codes_of(order, distinct)
+    out = Counts(*(np.zeros((table.curves, len(time)), column.dtype) for column in table.counts))
+    for curve in range(table.curves):
+        rows = table.rows(curve)
+        events, censored, at_risk = (column[rows] for column in table.counts)
+        out.events[curve][place[rows]], out.censored[curve][place[rows]] = events, censored
+        # Y at a time is that of the curve's next row, or 0 if it has none.
+        held = at_risk.repeat(np.diff(place[rows], prepend=-1))
+        out.at_risk[curve, : len(held)] = held
+    return time, out
 
 
 def pool(tables: Sequence[RiskTable], times: Floats, width: float) -> RiskTable:

@@ -256,4 +256,4 @@ def _robust_variances(curves: list[Probability], states: bool) -> Iterator[Float
     for curve in curves:
         if curve.state == 0 or not states:
             variance = curve.make_transitions().robust_variance()
-        yield variance[:, curve.state]
+        yield variance[curve.state].copy()

@@ -1,11 +1,10 @@
 """The estimator of Aalen and Johansen (1978), and its Greenwood-type variance."""
 
-from math import isqrt
-
 import numpy as np
 
 from aalen._core.arrays import Array, Floats, Ints, ratio
 from aalen._core.estimators.nelson_aalen_kaplan_meier import borgan_variance, greenwood_variance
+from aalen._core.estimators.product_integral import ProductIntegral
 from aalen._core.running_sums import BLOCK, Carried
 
 #: A probability below this is taken to be rounding error.
@@ -116,66 +115,13 @@ class _Cause:
         return rows, value, np.maximum(variance.cumsum(out=variance), 0.0, out=variance)
 
 
-def occupation(
-    start: Floats, covariance: Floats, sources: Ints, targets: Ints, events: Floats, at_risk: Floats
-) -> tuple[Floats, Floats]:
-    """Return the state occupation probabilities and their variances, each (states, times).
+def occupation(chain: ProductIntegral, covariance: Floats) -> tuple[Floats, Floats]:
+    """Return the state occupation probabilities and their variances, each (states, steps).
 
-    ``start`` is the initial distribution, (states,), and ``covariance`` is its covariance matrix.
-    ``sources`` and ``targets`` are (transitions,). ``events`` and ``at_risk`` are (transitions,
-    times).
-
-    Each time takes p to pM, where M = I + ΔH, and the covariance V to MᵀVM plus the multinomial
-    covariance of the increments ΔH (Andersen et al. 1993). To avoid a Python step for each of m
-    times, they are cut into √m stretches, or lanes, that advance together. The first pass finds
-    each lane's product of matrices, the second the covariance that it adds, and the third the
-    result.
+    ``covariance`` is the covariance matrix of the initial distribution.
     """
-    states, times = len(start), events.shape[1]
-    length = isqrt(times) + 1
-    lanes = times // length + 1
-
-    def in_lanes(values: Floats) -> Floats:
-        padded = np.pad(values, ((0, 0), (0, lanes * length - times)))
-        return padded.T.reshape(lanes, length, len(sources))
-
-    hazard, inverse_risk = in_lanes(ratio(events, at_risk)), in_lanes(ratio(1.0, at_risk))
-    diagonal = np.arange(states)
-
-    def step(index: int) -> Floats:
-        """Return the matrix M at one position of every lane, as (lanes, states, states)."""
-        matrix = np.zeros((lanes, states, states))
-        matrix[:, sources, targets] = hazard[:, index]
-        remaining = 1 - matrix.sum(axis=2)
-        matrix[:, diagonal, diagonal] = np.where(remaining > 1e-15, remaining, 0.0)
-        return matrix
-
-    def run(p: Floats, v: Floats, out: Floats) -> Floats:
-        """Advance every lane from its p and V, fill ``out``, and return the final V."""
-        for index in range(length):
-            matrix = step(index)
-            weight = np.zeros((lanes, states))
-            weight[:, sources] = p[:, sources] ** 2 * inverse_risk[:, index]
-            spread = matrix * weight[:, :, None]
-            v = matrix.mT @ (v @ matrix - spread)
-            v[:, diagonal, diagonal] += spread.sum(axis=1)
-            p = (p[:, None] @ matrix)[:, 0]
-            out[:, :, index] = p, v[:, diagonal, diagonal]
-        return v
-
-    product = step(0)
-    for index in range(1, length):
-        product = product @ step(index)
-    p, v = np.tile(start, (lanes, 1)), np.zeros((lanes, states, states))
-    for lane in range(1, lanes):
-        p[lane] = p[lane - 1] @ product[lane - 1]
-    out = np.empty((2, lanes, length, states))
-    added_covariance = run(p, v, out)
-    v[0] = covariance
-    for lane in range(1, lanes):
-        v[lane] = product[lane - 1].T @ v[lane - 1] @ product[lane - 1] + added_covariance[lane - 1]
-    run(p, v, out)
-    probability, variance = out.reshape(2, -1, states)[:, :times].mT
-    certain = (probability > 0.5) & ((probability >= _ROUNDING).sum(axis=0) == 1)
-    probability = np.where(certain, 1.0, probability.clip(0, 1))
-    return probability, np.where(certain | (probability == 0), 0.0, np.maximum(variance, 0.0))
+    probability, variance = chain.matrices.moments(chain.start, covariance)
+    certain = (probability > 0.5) & (np.count_nonzero(probability >= _ROUNDING, axis=0) == 1)
+    probability[certain] = 1.0
+    variance[certain | (probability <= 0) | (variance < 0)] = 0.0
+    return chain.at_all_steps(probability.clip(0, 1, out=probability)), chain.at_all_steps(variance)

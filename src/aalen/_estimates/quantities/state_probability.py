@@ -2,15 +2,15 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from functools import cached_property, partial
-from typing import Any
+from functools import partial
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from aalen._core.arrays import Floats, Ints
+from aalen._core.arrays import Array, Floats, Ints
 from aalen._core.estimators.aalen_johansen import incidence, occupation
 from aalen._core.estimators.influence import Influence
-from aalen._core.risk_table import RiskTable, align
+from aalen._core.risk_table import RiskTable, at_common_times, events_at
 from aalen._estimates.quantities.covariance import IncrementCovariance
 from aalen._estimates.quantities.estimate import (
     ROBUST_VARIANCE,
@@ -21,10 +21,11 @@ from aalen._estimates.quantities.estimate import (
     Moments,
     Range,
 )
-from aalen._estimates.quantities.transitions import Transitions
+from aalen._estimates.quantities.transitions import Events, Transitions
 from aalen._studies.columns.labels import find_label
 from aalen._studies.counted.counted_data import CountedData
 
+Made = TypeVar("Made")
 #: The states among which one competing cause is followed. The other causes are one.
 _FREE, _THIS_CAUSE, _OTHER_CAUSES = range(3)
 _VARIANCE_NAMES = {
@@ -32,6 +33,23 @@ _VARIANCE_NAMES = {
     "greenwood": "the Greenwood-type variance (Andersen et al. 1993)",
     "robust": ROBUST_VARIANCE,
 }
+
+
+class _LastMade(Generic[Made]):
+    """Makes something large on demand, and keeps only what was made last.
+
+    The curves of a group share one, so that its memory does not grow with their number.
+    """
+
+    def __init__(self, make: Callable[..., Made]) -> None:
+        self._make = make
+        self._last: tuple[tuple[Any, ...], Made] | None = None
+
+    def __call__(self, *arguments: Any) -> Made:
+        last = self._last
+        if last is None or last[0] != arguments:
+            self._last = last = arguments, self._make(*arguments)
+        return last[1]
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,12 +109,10 @@ class Probability(Estimate):
         return rows + 1 if self.changes is None else self.changes.searchsorted(rows, "right")
 
     def propagate(self, error: Floats) -> Floats:
-        return self.transitions.propagate(error)[:, self.state]
+        return self.transitions.propagate(error, self.state)
 
     def gradient(self, weights: Floats) -> Floats:
-        on_states = np.zeros((len(weights), len(self.transitions.at_risk)))
-        on_states[:, self.state] = weights
-        return self.transitions.gradient(on_states)
+        return self.transitions.gradient(weights, self.state)
 
     def covariance(self, purpose: str) -> IncrementCovariance:
         if self.var_type == "aalen":
@@ -129,7 +145,7 @@ class Probability(Estimate):
         lower, upper = super().limits(centre, margin, scale)
         return Limits(np.where(centre.emptied, 0.0, lower), np.where(centre.ended, 1.0, upper))
 
-    @cached_property
+    @property
     def risk_table(self) -> RiskTable:
         return self.make_risk_table()
 
@@ -138,7 +154,7 @@ class Probability(Estimate):
             return self.risk_table
         return self.transitions.unweighted(self.risk_table, f"{purpose} under var_type='robust'")
 
-    @cached_property
+    @property
     def transitions(self) -> Transitions:
         return self.make_transitions()
 
@@ -150,10 +166,10 @@ def incidences(counted: CountedData, group: int, var_type: str) -> Iterator[Prob
     events, at_risk = [table.counts.events for table in tables], tables[0].counts.at_risk
     results = list(incidence(events, at_risk, var_type == "aalen"))
     end = _end_of_follow_up(tables[0], absorbed=sum(values[-1] for _, values, _ in results))
+    among_causes = _LastMade(partial(_among_causes, counted))
     for index, table, (rows, *result) in zip(indices, tables, results, strict=True):
         steps = Moments(*result)
-        transitions = partial(_among_causes, counted, index)
-        risk_table = partial(counted.table.curve, index)
+        transitions, risk_table = partial(among_causes, index), partial(counted.table.curve, index)
         yield Probability(
             table, steps, _THIS_CAUSE, var_type, transitions, risk_table, end, changes=rows
         )
@@ -163,9 +179,12 @@ def _among_causes(counted: CountedData, index: int) -> Transitions:
     """Return the transitions of one cause's curve, with all other causes as a single state."""
     causes, table = len(counted.event_types), counted.table.curve(index)
     group, cause = divmod(index, causes)
-    events = counted.table.part(group * causes, causes).events.reshape(causes, -1)
+    of_causes = counted.table.part(group * causes, causes).counts.events.reshape(causes, -1)
+    others = of_causes[:cause].sum(axis=0) + of_causes[cause + 1 :].sum(axis=0)
+    events = np.array([of_causes[cause], others])
+    transition, row = np.nonzero(events > 0)
     at_risk = np.zeros((3, len(table.time)))
-    at_risk[_FREE] = table.at_risk
+    at_risk[_FREE] = table.counts.at_risk
     reached = np.full(causes + 1, _OTHER_CAUSES)
     reached[[0, cause + 1]] = -1, _THIS_CAUSE
     return Transitions(
@@ -173,7 +192,7 @@ def _among_causes(counted: CountedData, index: int) -> Transitions:
         group=group,
         time=table.time,
         at_risk=at_risk,
-        events=np.array([events[cause], np.delete(events, cause, axis=0).sum(axis=0)]),
+        events=Events(transition, row, events[transition, row]),
         sources=np.array([_FREE, _FREE]),
         targets=np.array([_THIS_CAUSE, _OTHER_CAUSES]),
         reached=reached,
@@ -185,31 +204,31 @@ def occupations(
     counted: CountedData, group: int, var_type: str, initial: Any
 ) -> Iterator[Probability]:
     """Yield the probability of each state in a group, with the Greenwood-type variance."""
-    transitions, states = _among_states(counted, group, initial), len(counted.states)
+    by_state, states = _table_by_state(counted, group), len(counted.states)
+    time, counts = at_common_times(by_state)
+    among_states = partial(_among_states, counted, group, initial, time, counts.at_risk)
+    transitions = among_states()
     start, covariance = transitions.start, np.zeros((states, states))
     if transitions.censuses:
         covariance = (np.diag(start) - np.outer(start, start)) / transitions.census_sizes[-1]
-    exposed = transitions.at_risk[transitions.sources]
-    later = occupation(
-        start, covariance, transitions.sources, transitions.targets, transitions.events, exposed
-    )
-    value = np.column_stack([start, later[0]])
-    variance = np.column_stack([np.diag(covariance), later[1]])
+    value, variance = occupation(transitions.chain, covariance)
+    value[:, 0], variance[:, 0] = start, np.diag(covariance)
     if transitions.early_steps:
         shares = transitions.census_shares[0][:, None]
         value[:, : transitions.early_steps] = shares
         variance[:, : transitions.early_steps] = shares * (1 - shares) / transitions.census_sizes[0]
-    censored = align(_table_by_state(counted, group), transitions.time)[1]
     absorbing = [state not in transitions.sources for state in range(states)]
-    end = _end_of_follow_up(_table_by_state(counted, group), absorbed=value[absorbing, -1].sum())
-    make_transitions = partial(_among_states, counted, group, initial)
+    end = _end_of_follow_up(by_state, absorbed=value[absorbing, -1].sum())
+    (transition, row, number), arrivals = transitions.events, np.zeros_like(counts.events)
+    np.add.at(arrivals.ravel(), transitions.targets.take(transition) * len(time) + row, number)
+    make_transitions = _LastMade(among_states)
+    risk_table = _LastMade(partial(_table_of_all_states, counted, group))
     for state in range(states):
-        arrivals = transitions.events[transitions.targets == state].sum(axis=0)
         table = RiskTable.single(
-            transitions.time,
-            arrivals,
-            censored[state],
-            transitions.at_risk[state],
+            time,
+            arrivals[state],
+            counts.censored[state],
+            counts.at_risk[state],
             counted.table.width,
         )
         steps = Moments(value[state], variance[state])
@@ -218,7 +237,6 @@ def occupations(
             final = 1.0
         elif state not in transitions.targets:
             final = 0.0
-        risk_table = partial(_table_of_all_states, counted, group)
         yield Probability(table, steps, state, var_type, make_transitions, risk_table, end, final)
 
 
@@ -236,19 +254,19 @@ def _table_by_state(counted: CountedData, group: int) -> RiskTable:
 def _table_of_all_states(counted: CountedData, group: int) -> RiskTable:
     """Return a group's transitions, censorings and number at risk, summed over all states."""
     by_state = _table_by_state(counted, group)
-    time = np.unique(by_state.time)
-    events, censored, at_risk = (column.sum(axis=0) for column in align(by_state, time))
+    time, counts = at_common_times(by_state)
+    events, censored, at_risk = (column.sum(axis=0, dtype=float) for column in counts)
     return RiskTable.single(time, events, censored, at_risk, by_state.width)
 
 
-def _among_states(counted: CountedData, group: int, initial: Any) -> Transitions:
-    """Return the transitions of a group in a multi-state study."""
-    states, n_types, by_state = (
-        counted.states,
-        len(counted.event_types),
-        _table_by_state(counted, group),
-    )
-    time, start = np.unique(by_state.time), None
+def _among_states(
+    counted: CountedData, group: int, initial: Any, time: Floats, at_risk: Array
+) -> Transitions:
+    """Return a group's transitions between states, where Y is ``at_risk``, (states, times)."""
+    states, n_types, start = counted.states, len(counted.event_types), None
+    table = counted.table.part(group * n_types, n_types)
+    rows, places = events_at(table, time)
+    transition = np.arange(n_types).repeat(np.diff(rows.searchsorted(table.bounds)))
     if counted.given is not None:  # the estimator's own start is that of time 0
         initial = counted.given.state
     if initial is not None:
@@ -259,8 +277,8 @@ def _among_states(counted: CountedData, group: int, initial: Any) -> Transitions
         counted=counted,
         group=group,
         time=time,
-        at_risk=align(by_state, time)[2],
-        events=align(counted.table.part(group * n_types, n_types), time)[0],
+        at_risk=at_risk,
+        events=Events(transition, places, table.counts.events.take(rows)),
         sources=np.array([states.index(source) for source, _ in counted.event_types]),
         targets=np.array([states.index(target) for _, target in counted.event_types]),
         reached=np.arange(-1, len(states)),

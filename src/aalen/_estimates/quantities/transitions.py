@@ -2,15 +2,17 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from aalen._core.arrays import Floats, Ints, ratio
+from aalen._core.arrays import Array, Floats, Ints, ratio
 from aalen._core.estimators.influence import Influence, RiskIntervals, unweighted
 from aalen._core.estimators.nelson_aalen_kaplan_meier import borgan_variance
-from aalen._core.estimators.product_integral import Increments, ProductIntegral, Sojourns
+from aalen._core.estimators.product_integral import ProductIntegral, Sojourns
+from aalen._core.estimators.transition_matrices import Increments
 from aalen._core.risk_table import RiskTable
-from aalen._core.sorting import search
+from aalen._core.sorting import in_order, search
 from aalen._estimates.quantities.covariance import (
     IncrementCovariance,
     IndependentCovariance,
@@ -18,6 +20,15 @@ from aalen._estimates.quantities.covariance import (
     RobustCovariance,
 )
 from aalen._studies.counted.counted_data import CountedData
+
+
+class Events(NamedTuple):
+    """The counts of transitions that are not 0, ordered by transition and then by time."""
+
+    transition: Ints
+    #: The index of the time.
+    row: Ints
+    number: Array
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -33,9 +44,9 @@ class Transitions:
     group: int
     time: Floats
     #: Y, with a row for each state.
-    at_risk: Floats
-    #: The events, with a row for each transition from ``sources`` to ``targets``.
-    events: Floats
+    at_risk: Array
+    events: Events
+    #: The states that each transition leaves and reaches.
     sources: Ints
     targets: Ints
     #: The state that each outcome of the study's rows leads to; -1 for none.
@@ -53,13 +64,13 @@ class Transitions:
         """
         if self.initial is not None:
             return []
-        observed, moved = self.at_risk.any(axis=0), self.events.any(axis=0)
+        observed, moved = self.at_risk.any(axis=0), self.events.row
         if self.counted.min_time is not None:
             # Before it, the sojourns that had ended are missing.
             observed &= self.time >= self.counted.min_time - self.counted.table.width
         opening = int(observed.argmax())
-        first_transition = int(moved.argmax())
-        if moved.any() and (np.diff(self.at_risk[:, opening : first_transition + 1]) > 0).any():
+        first_transition = int(moved.min()) if len(moved) else 0
+        if (np.diff(self.at_risk[:, opening : first_transition + 1]) > 0).any():
             return [opening, first_transition]
         return [opening]
 
@@ -70,7 +81,7 @@ class Transitions:
 
     @cached_property
     def census_sizes(self) -> Floats:
-        return np.asarray(self.at_risk[:, self.censuses].sum(axis=0))
+        return np.asarray(self.at_risk[:, self.censuses].sum(axis=0, dtype=float))
 
     @cached_property
     def census_shares(self) -> Floats:
@@ -84,42 +95,38 @@ class Transitions:
 
     @cached_property
     def chain(self) -> ProductIntegral:
-        transition, row = np.nonzero((self.events > 0) & (self.at_risk[self.sources] > 0))
-        source = self.sources[transition]
-        at_risk = self.at_risk[source, row]
-        increments = Increments(
-            row + 1,
-            source,
-            self.targets[transition],
-            self.events[transition, row] / at_risk,
-            at_risk,
-        )
+        transition, row, number = self.events
+        source, target = self.sources.take(transition), self.targets.take(transition)
+        at_risk = self.at_risk.take(source * len(self.time) + row).astype(float, copy=False)
+        increments = Increments(row + 1, source, target, ratio(number, at_risk), at_risk)
+        if not (exposed := at_risk > 0).all():
+            increments = increments.take(exposed)
         return ProductIntegral(self.start, increments, len(self.time) + 1)
 
-    def propagate(self, error: Floats) -> Floats:
-        """Return the error of the probabilities (steps, states), from that of the increments."""
+    def propagate(self, error: Floats, state: int) -> Floats:
+        """Return the error of a state's probability, (steps,), from that of the increments."""
         states, n_census_shares = len(self.at_risk), self.census_shares.size
         start_error = (
             error[n_census_shares - states : n_census_shares]
             if n_census_shares
             else np.zeros(states)
         )
-        out = self.chain.propagate(start_error, error[n_census_shares:])
+        out = self.chain.propagate(start_error, error[n_census_shares:], state)
         if self.early_steps:
-            out[: self.early_steps] = error[:states]
+            out[: self.early_steps] = error[state]
         return out
 
-    def gradient(self, weights: Floats) -> Floats:
-        """Return the derivative of Σ weight·probability by each increment.
+    def gradient(self, weights: Floats, state: int) -> Floats:
+        """Return the derivative of Σ weight·probability of a state by each increment.
 
-        ``weights`` has shape (steps, states).
+        ``weights`` has shape (steps,).
         """
         later = weights.copy()
         later[: self.early_steps] = 0.0
-        on_start, on_transitions = self.chain.gradient(later)
+        on_start, on_transitions = self.chain.gradient(later, state)
         on_censuses = np.zeros(self.census_shares.shape)
         if self.censuses:
-            on_censuses[0] = weights[: self.early_steps].sum(axis=0)
+            on_censuses[0, state] = weights[: self.early_steps].sum()
             on_censuses[-1] = on_start
         return np.append(on_censuses, on_transitions)
 
@@ -170,14 +177,13 @@ class Transitions:
         return RobustCovariance(jackknife, named_clusters=risk_intervals.cluster is not None)
 
     def robust_variance(self) -> Floats:
-        """Return the robust variance of the probabilities, of shape (steps, states)."""
+        """Return the robust variance of the probabilities, of shape (states, steps)."""
         variance = self.chain.robust_variance(self._sojourns("the robust variance")[0])
         if self.early_steps:
             covariance = self.robust_covariance("the robust variance")
-            weights = np.zeros(variance.shape)
-            for state, unit in enumerate(np.eye(len(self.at_risk))):
-                weights[0] = unit
-                variance[: self.early_steps, state] = covariance.variance(self.gradient(weights))
+            first_step = 1.0 * (np.arange(self.chain.steps) == 0)
+            for state, of_state in enumerate(variance):
+                of_state[: self.early_steps] = covariance.variance(self.gradient(first_step, state))
         return variance
 
     def unweighted(self, table: RiskTable, purpose: str) -> RiskTable:
@@ -209,17 +215,16 @@ class Transitions:
         total_weight = np.ones(size) if kept.total_weight is None else kept.total_weight
         n_independent = np.ones(size) if kept.n_independent is None else kept.n_independent
 
-        transition_index, increment_index = (
-            np.full((states, states), -1),
-            np.full(self.events.shape, -1),
+        # An increment is known by its source, target and step.
+        moved, increment = np.flatnonzero(target >= 0), np.full(size, -1)
+        steps = len(self.time) + 1
+        order, known = in_order(
+            (increments.source * states + increments.target) * steps + increments.step
         )
-        transition_index[self.sources, self.targets] = np.arange(len(self.sources))
-        increment_index[
-            transition_index[increments.source, increments.target], increments.step - 1
-        ] = range(len(increments.step))
-        increment = np.where(
-            target >= 0, increment_index[transition_index[state, target], last], -1
-        )
+        wanted = ((state * states + target) * steps + last + 1)[moved]
+        place = search(known, wanted)
+        is_known = np.append(known, -1)[place] == wanted
+        increment[moved[is_known]] = order[place[is_known]]
         # Identical rows are independent subjects, so it is their squared weights that add up.
         scale, starting_share = total_weight / np.sqrt(n_independent), np.zeros(size)
         if self.censuses:

@@ -7,7 +7,7 @@ who enter just after a time is exactly Y(next) − Y + events + censored.
 import numpy as np
 
 from aalen._core.arrays import Bools, Floats, Ints
-from aalen._core.risk_table import RiskTable, align
+from aalen._core.risk_table import RiskTable, events_at
 from aalen._core.running_sums import BLOCK
 
 
@@ -71,11 +71,11 @@ def last_join_of_states(
         arriving = np.zeros(len(in_state.time))
         if not clock_resets:  # otherwise whoever moves arrives at time 0
             for transition in np.flatnonzero(np.equal(targets, state)).tolist():
-                arriving += align(
-                    transitions.curve(group * len(targets) + transition), in_state.time
-                )[0][0]
-        following = np.append(in_state.at_risk[1:], 0.0)
-        joins = _gains(in_state.at_risk + arriving, following + in_state.events + in_state.censored)
+                moves = transitions.curve(group * len(targets) + transition)
+                rows, places = events_at(moves, in_state.time)
+                arriving[places] += moves.counts.events[rows]
+        events, censored, at_risk = in_state.counts
+        joins = _gains(at_risk + arriving, np.append(at_risk[1:], 0.0) + events + censored)
         latest = max(latest, float(in_state.time[joins].max(initial=-np.inf)))
     return latest
 

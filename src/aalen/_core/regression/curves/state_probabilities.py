@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from aalen._core.arrays import Bools, Floats, Ints
-from aalen._core.estimators.product_integral import Recurrence
+from aalen._core.estimators.recurrence import Recurrence, added_squares
 
 
 def empties(total: Floats) -> Bools:
@@ -102,15 +102,15 @@ class StateProbabilities:
             np.add.at(change[:, states + k], entering, rows.risk)
             np.add.at(change[:, states + k], leaving, -rows.risk)
             np.add.at(change[:, :states], leaving, rows.jump[:, None] * effects[rows.last])
-        recurrence = Recurrence(matrices)
-        added = recurrence.added_squares(distinct // steps, distinct % steps, change, matrices)
+        blocks = added_squares(matrices.__getitem__, steps, *np.divmod(distinct, steps), change)
+        added = np.concatenate([of_block for _, of_block in blocks])
         # Σbᵀb ends at 0. It is summed from the end, where the rows of high risk have left, since
         # their rounding error would swamp the rest.
         risks = -np.cumsum(added[::-1, states:, states:], axis=0)[::-1]
         added += matrices[:, states:].mT @ risks @ matrices[:, states:]
         added[:, states:, states:] = 0.0
-        return recurrence.variances(added)[:, :states]
+        return Recurrence(matrices).variances(added)[:, :states]
 
     @cached_property
     def _backward(self) -> Recurrence:
-        return Recurrence(np.roll(self._matrices[::-1].mT, 1, axis=0))
+        return self._onward.backward()
