@@ -268,7 +268,8 @@ def events_at(table: RiskTable, time: Floats) -> tuple[Ints, Ints]:
     if len(time) == 0:
         return rows[:0], rows[:0]
     event_time = table.time.take(rows)
-    places = time.searchsorted(event_time)
+    # For times in order, interpolation finds the places several times quicker than a search.
+    places = np.interp(event_time, time, np.arange(len(time), dtype=float)).astype(np.int64)
     matched = time.take(places, mode="clip") == event_time
     return (rows, places) if matched.all() else (rows[matched], places[matched])
 

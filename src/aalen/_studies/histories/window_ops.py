@@ -8,7 +8,7 @@ from typing import Any, Protocol, TypeAlias
 import numpy as np
 
 from aalen._core.arrays import Array, Bools, Floats, Ints
-from aalen._core.sorting import order_by
+from aalen._core.sorting import changes, codes_of, in_order, order_by
 from aalen._studies.columns.times.read_times import round_up
 
 #: A value for each row, never missing: an array, or an engine's expression. Both take the
@@ -80,18 +80,18 @@ class ArrayWindows:
             if in_group:
                 keys += self._groups
                 order = order[order_by([key[order] for key in keys])]
-            same = np.logical_and.reduce([key[order[1:]] == key[order[:-1]] for key in keys])
-            before, after = np.full((2, len(order)), -1)
-            before[order[1:]] = np.where(same, order[:-1], -1)
-            after[order[:-1]] = np.where(same, order[1:], -1)
+            first = np.logical_or.reduce([changes(key.take(order)) for key in keys])
+            before, after = np.empty((2, len(order)), np.int64)
+            before[order] = np.where(first, -1, np.roll(order, 1))
+            after[order] = np.roll(np.where(first, -1, order), -1)
             self._neighbours[in_group] = before, after
         return self._neighbours[in_group]
 
     def previous(self, values: Array, fill: float, in_group: bool = False) -> Array:
-        return np.append(values, fill)[self.neighbours(in_group)[0]]
+        return np.append(values, fill).take(self.neighbours(in_group)[0])
 
     def following(self, values: Array, fill: float, in_group: bool = False) -> Array:
-        return np.append(values, fill)[self.neighbours(in_group)[1]]
+        return np.append(values, fill).take(self.neighbours(in_group)[1])
 
     def latest(self, values: Array, known: Bools, fill: RowValues) -> Array:
         return self._carry(values, known, fill, self._order)
@@ -109,7 +109,8 @@ class ArrayWindows:
     def total(self, values: Array, *keys: Ints) -> Array:
         key = keys[0]
         for more in keys[1:]:
-            key = np.unique(key + more * np.int64(len(key)), return_inverse=True)[1]
+            order, ordered = in_order(key + more * np.int64(len(key)))
+            key = codes_of(order, changes(ordered))
         return np.bincount(key, values)[key]
 
     def greatest(self, values: Array, key: Ints) -> Array:
