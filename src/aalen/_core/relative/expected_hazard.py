@@ -43,12 +43,20 @@ def with_expected_hazard(
     expected_rows = sum(_usual_changes(cohort, population) for cohort in cohorts)
     time, at_risk = (np.empty(min(expected_rows, _MOST_RESERVED)) for _ in range(2))
     bounds, filled = np.zeros(len(cohorts) + 1, dtype=np.int64), 0
+    # The new row of each row of ``deaths`` is found while its window is still in the cache.
+    death_rows = np.zeros(len(deaths.time), dtype=np.int64)
     for curve, cohort in enumerate(cohorts):
+        placed, stop = deaths.bounds[curve : curve + 2]
         for moments, rates in _summed_rates(cohort, population, deaths.width):
             start, filled = filled, filled + len(moments)
             if filled > len(time):
                 _resize([time, at_risk], filled + filled // 8)
             time[start:filled], at_risk[start:filled] = moments, rates
+            due = deaths.time[placed:stop]
+            due = due[: due.searchsorted(moments[-1], "right")]
+            death_rows[placed : placed + len(due)] = start + moments.searchsorted(due)
+            placed += len(due)
+        assert placed == stop, "every death and censoring is at an exit of the cohort"
         bounds[curve + 1] = filled
         if from_zero and len(cohort.time):  # everyone is at risk at time 0 itself
             cells = population.cells(cohort.sex, cohort.year, cohort.age)
@@ -56,10 +64,7 @@ def with_expected_hazard(
     _resize([time, at_risk], filled)
     compact = len(time) > 10**6 and deaths.counts.at_risk.max() < 2**31
     events, censored = np.zeros((2, len(time)), np.int32 if compact else float)
-    for curve in range(deaths.curves):
-        table, first = deaths.curve(curve), bounds[curve]
-        rows = first + np.searchsorted(time[first : bounds[curve + 1]], table.time)
-        events[rows], censored[rows] = table.counts.events, table.counts.censored
+    events[death_rows], censored[death_rows] = deaths.counts.events, deaths.counts.censored
     return RiskTable(time, Counts(events, censored, at_risk), bounds, deaths.width)
 
 
@@ -110,7 +115,10 @@ def _summed_rates(
         distinct = changes(moment)
         distinct[: moment.searchsorted(latest, "right")] = False
         latest = moment[-1]
-        yield (moment, before) if distinct.all() else (moment[distinct], before[distinct])
+        if distinct.all():
+            yield moment, before
+        elif distinct.any():
+            yield moment[distinct], before[distinct]
 
 
 def _windows(
