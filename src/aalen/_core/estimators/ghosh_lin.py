@@ -59,17 +59,14 @@ class MarginalInfluence(Influence):
         entries and exits a cluster's influence is α − γ·μ(t) − β·C(t), and the variance is a
         quadratic form in six running sums.
         """
-        sums, mean = (
-            ClusterSums(self.risk_intervals, len(self._increments)),
-            np.cumsum(self._increments),
-        )
-        of_events, drift_of_events = self.running(sums, 1.0)
-        of_deaths_by_mean, drift_by_mean = self._deaths.running(sums, mean)
-        gamma, drift_of_deaths = self._deaths.running(sums, 1.0)
-        drift = drift_of_events + drift_by_mean - mean * drift_of_deaths
-        terms = [
-            (of_events + of_deaths_by_mean, np.ones(len(mean))),
-            (gamma, -mean),
-            (sums.at_risk, -drift),
+        sums = ClusterSums(self.risk_intervals, len(self._increments))
+        mean, deaths = np.cumsum(self._increments), self._deaths
+        of_deaths, drift_of_deaths = deaths.jumps(), deaths.summed_drift()
+        drift = self.summed_drift() + deaths.summed_drift(mean)
+        jumps = self.jumps() + of_deaths * mean.take(self.risk_intervals.last)
+        terms: list[tuple[Floats, Floats | float]] = [
+            (sums.running(jumps, drift), 1.0),
+            (sums.running(of_deaths, drift_of_deaths), -mean),
+            (sums.at_risk, mean * drift_of_deaths - drift),
         ]
         return sums.squares(terms, moves=self._increments > 0)

@@ -10,8 +10,8 @@ from functools import cached_property
 import numpy as np
 
 from aalen._core.arrays import Bools, Floats, Ints, ratio
-from aalen._core.risk_table import RiskTable
-from aalen._core.running_sums import BLOCK, Carried, exact_cumsum, exact_parts
+from aalen._core.risk_table import RiskTable, pick
+from aalen._core.running_sums import BLOCK, Carried, exact_cumsum
 from aalen._core.sorting import changes, unique
 
 
@@ -42,7 +42,7 @@ class RiskIntervals:
         size = len(table.time)
         return cls(np.zeros_like(used), used % size, used < size, counts[used], counts[used])
 
-    @property
+    @cached_property
     def scale(self) -> Floats:
         """The weight of each row's influence: the root of its subjects' summed squared weights."""
         return self.total_weight / np.sqrt(self.n_independent)
@@ -57,30 +57,43 @@ class RiskIntervals:
 class ClusterSums:
     """Running sums for each cluster, which change only when one of its rows enters or leaves.
 
-    A running sum is (2 × rows,): its value after each entry and exit, by cluster and then by time.
+    A running sum is (steps,): its value after each entry and exit, by cluster and then by time.
     """
 
     def __init__(self, risk_intervals: RiskIntervals, size: int) -> None:
-        scale = risk_intervals.scale
+        scale, first, stop = risk_intervals.scale, risk_intervals.first, risk_intervals.last + 1
         cluster = (
             np.arange(len(scale)) if risk_intervals.cluster is None else risk_intervals.cluster
         )
-        # A row enters before its first drift term and leaves after its last.
-        row = np.concatenate(
-            [np.minimum(risk_intervals.first, risk_intervals.last), risk_intervals.last]
-        )
-        key = np.tile(cluster, 2) * size + row
+        # Where a row continues the one above, the weight at risk stays, and the entry is no step.
+        enters = changes(cluster) | changes(scale)
+        enters[1:] |= first[1:] != stop[:-1]
+        entering, leaves = np.flatnonzero(enters), np.append(enters[1:], True)
+        passed = np.concatenate([first[entering], stop])
+        cluster = np.concatenate([cluster[entering], cluster])
+        key = cluster * np.int64(size + 1) + passed
         self._order = np.argsort(key, kind="stable")  # quick when a subject's rows are together
-        cluster, self._row = np.divmod(key[self._order], size)
-        self._opens, self._size = changes(cluster), size
-        #: The cluster's weight at risk, after each entry and exit.
-        self.at_risk = exact_cumsum(np.concatenate([scale, -scale])[self._order])
+        #: How many of the table's times have passed at each step.
+        self._passed, self._size = passed.take(self._order), size
+        #: Each cluster's first step.
+        self._opening = np.flatnonzero(changes(cluster.take(self._order)))
+        joining = np.concatenate([scale[entering], -scale * leaves]).take(self._order)
+        #: The steps at which the cluster's weight at risk changes, and by how much.
+        self._turns = np.flatnonzero(joining != 0)
+        self._joining = joining[self._turns]
+        #: The cluster's weight at risk after each step.
+        self.at_risk = np.append(0.0, exact_cumsum(self._joining)).take((joining != 0).cumsum())
 
-    def running(self, entering: Floats, leaving: Floats) -> Floats:
-        """Return the running sum to which rows add ``entering`` and ``leaving``, each (rows,)."""
-        total = np.cumsum(np.concatenate([entering, leaving])[self._order])
-        before = np.append(0.0, total[:-1])
-        total -= before[self._opens][np.cumsum(self._opens) - 1]
+    def running(self, jumps: Floats, drift: Floats) -> Floats:
+        """Return the α for which a cluster's influence is α − (its weight at risk) × ``drift``.
+
+        Rows add their ``jumps``, (rows,), as they leave. ``drift`` is cumulative, as (times,).
+        """
+        total = np.append(np.zeros(len(self._order) - len(jumps)), jumps).take(self._order)
+        total[self._turns] += self._joining * np.append(0.0, drift)[self._passed[self._turns]]
+        np.cumsum(total, out=total)
+        lengths = np.diff(self._opening, append=len(total))
+        total -= np.repeat(pick(total, self._opening - 1), lengths)
         return total
 
     def squares(self, terms: Sequence[tuple[Floats, Floats | float]], moves: Bools) -> Floats:
@@ -89,24 +102,48 @@ class ClusterSums:
         Each term is a running sum and its level, which is a number or (times,). The result changes
         only at the times marked in ``moves``.
         """
-        variance, magnitude = np.zeros((2, self._size))
-        for place, (running, level) in enumerate(terms):
-            for other, other_level in terms[:place]:
-                variance += 2 * level * other_level * self._total(running * other)
-            square = level**2 * self._total(running**2)
-            variance += square
-            magnitude += square
+        moved = np.flatnonzero(moves)
+        # A step first counts at the move that has its time, or else at the next.
+        moves_by = np.concatenate([[0, 0], moves.cumsum()])
+        places = moves_by.take(self._passed)
+        variance, magnitude = np.zeros((2, len(moved)))
+        levels = [np.broadcast_to(level, self._size)[moved] for _, level in terms]
+        for row, (running, _) in enumerate(terms):
+            for column, (other, _) in enumerate(terms[: row + 1]):
+                product = self._total(running, other, places, len(moved))
+                product *= levels[row]
+                product *= levels[column]
+                variance += product
+                if column < row:
+                    variance += product
+                else:
+                    magnitude += product
         variance[variance < 1e-13 * magnitude] = 0.0  # the rounding error of an exact 0
-        latest = np.maximum.accumulate(np.where(moves, np.arange(self._size), -1))
-        return np.where(latest >= 0, variance[latest], 0.0)
+        return np.append(0.0, variance).take(moves_by[2:])
 
-    def _total(self, values: Floats) -> Floats:
-        """Return the sum over clusters of a running sum's latest value, as (times,)."""
-        out, continues = np.zeros(self._size), ~self._opens[1:]
-        for part in exact_parts(values, 2 * len(values), most=3):
-            part[1:] -= part[:-1] * continues
-            out += np.cumsum(np.bincount(self._row, part, self._size))
-        return out
+    def _total(self, one: Floats, other: Floats, places: Ints, size: int) -> Floats:
+        """Return the sum over clusters of the latest product of two running sums, as (size,).
+
+        Each product replaces the one before, and must leave no rounding error behind. So it is
+        split into a multiple of a large unit, whose sums are exact, and a small remainder. The two
+        are held as one complex number, which is as quick to add up as one of them.
+        """
+        bound = np.sqrt(one @ one) * np.sqrt(other @ other)
+        rounder = np.ldexp(6.0, int(np.frexp(bound)[1]))  # adding it rounds to that unit
+        total = np.zeros(size + 1, dtype=complex)
+        for start in range(0, len(one), BLOCK):
+            stop = min(start + BLOCK, len(one))
+            steps = slice(max(start - 1, 0), stop)
+            product = np.append(np.zeros(int(start == 0)), one[steps] * other[steps])
+            parts = np.empty(len(product), dtype=complex)
+            parts.real = rounded = (product + rounder) - rounder
+            parts.imag = product - rounded
+            rises = parts[1:] - parts[:-1]
+            opening = self._opening[slice(*self._opening.searchsorted([start, stop]))] - start
+            rises[opening] = parts[opening + 1]
+            np.add.at(total, places[start:stop], rises)
+        np.cumsum(total, out=total)
+        return total.real[:-1] + total.imag[:-1]
 
 
 class Influence:
@@ -170,19 +207,17 @@ class Influence:
         each of those sums changes only when some row enters or leaves.
         """
         sums = ClusterSums(self.risk_intervals, len(self._gain))
-        alpha, drift = self.running(sums, 1.0)
+        drift = self.summed_drift()
+        alpha = sums.running(self.jumps(), drift)
         return sums.squares([(alpha, 1.0), (sums.at_risk, -drift)], moves=self._drift > 0)
 
-    def running(self, sums: ClusterSums, factors: Floats | float) -> tuple[Floats, Floats]:
-        """Return the α and C of ``variance``, for the cumulative sum of factor·increment.
+    def jumps(self) -> Floats:
+        """Return the influence w·dN·gain of each row's own event, as (rows,)."""
+        return np.asarray(self._gain.take(self.risk_intervals.last) * self._amounts * self._scale)
 
-        α is a running sum of ``sums``, and C is (times,).
-        """
-        risk_intervals, scale = self.risk_intervals, self._scale
-        drift = np.append(0.0, np.cumsum(factors * self._drift))
-        of_event = (factors * self._gain)[risk_intervals.last] * self._amounts
-        entering, leaving = drift[risk_intervals.first], of_event - drift[risk_intervals.last + 1]
-        return sums.running(scale * entering, scale * leaving), drift[1:]
+    def summed_drift(self, factors: Floats | float = 1.0) -> Floats:
+        """Return the C of ``variance`` for the cumulative sum of factor·increment, as (times,)."""
+        return np.cumsum(factors * self._drift)
 
     def draws(self, count: int, random: np.random.Generator) -> Iterator[Floats]:
         """Yield ``count`` simulated errors of the increments, each (increments,).

@@ -78,7 +78,10 @@ class KeptRows:
         last = search(table.time, self.time, "right") - 1
         first = np.zeros(len(last), dtype=np.int64)
         if self.entry is not None:
-            first = search(table.time, self.entry, "right")
+            # A row that starts where the one above ends needs no search of its own.
+            first[1:] = last[:-1] + 1
+            apart = np.flatnonzero(self.entry != np.append(np.nan, self.time[:-1]))
+            first[apart] = search(table.time, self.entry[apart], "right")
         ones = np.broadcast_to(1.0, len(last))  # which takes no memory
         total_weight = ones if self.total_weight is None else self.total_weight
         n_independent = ones if self.n_independent is None else self.n_independent

@@ -1,6 +1,5 @@
 """Read, check and count the costs and the terminal events of recurrent-event data."""
 
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -134,7 +133,8 @@ def first_terminal_rows(subject: Ints, terminal: Bools) -> Bools:
 def sum_at_events(table: RiskTable, kept: KeptRows, amounts: Array) -> RiskTable:
     """Return the table with the weighted sums of the rows' ``amounts`` in place of its events."""
     weight = amounts.astype(float) if kept.total_weight is None else amounts * kept.total_weight
-    rows, sums = replace(kept, total_weight=weight).take(np.flatnonzero(amounts)), []
+    rows = KeptRows(kept.time, kept.outcome, total_weight=weight, group=kept.group)
+    rows, sums = rows.take(np.flatnonzero(amounts)), []
     for group in range(table.curves):
         curve = table.curve(group)
         intervals = rows.of_group(group).risk_intervals(curve, 1)
