@@ -24,6 +24,7 @@ SECTIONS = [
     "cox",
     "additive",
     "turnbull",
+    "reports",
     "processes",
     "accuracy",
     "scale",
