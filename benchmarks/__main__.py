@@ -17,6 +17,7 @@ SECTIONS = [
     "peers",
     "curves",
     "studies",
+    "states",
     "net",
     "robust",
     "pseudo",
