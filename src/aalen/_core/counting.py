@@ -167,6 +167,8 @@ def _by_sorting(
         time = time[first]
     cell += slot
     tallies = [np.bincount(cell, part, bounds[-1] * slots).reshape(-1, slots) for part in parts]
+    if weight is None and rows < 2**30:  # the table repeats its columns for each event type
+        tallies = [tallies[0].astype(np.int32)]
     return _Cells(time, bounds, tallies, width)
 
 
