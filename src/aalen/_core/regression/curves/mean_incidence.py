@@ -7,7 +7,6 @@ mean's derivative is (a row for u)·(a row for t), and no array of people × tim
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -15,9 +14,10 @@ import numpy as np
 from aalen._core.arrays import Floats, Ints
 from aalen._core.regression.curves.state_probabilities import RowInfluence, empties
 from aalen._core.regression.risk_sets import sum_by
+from aalen._progress import with_progress
 
-#: People are taken in blocks with about this many values of people × times.
-_CELLS = 1 << 18
+#: People are taken in blocks with about this many values of people × times, to suit the cache.
+_CELLS = 1 << 16
 #: Variances are found for this many steps at a time.
 _STEPS = 64
 #: The basis reproduces every person's curve to this. It bears on the errors alone.
@@ -33,24 +33,33 @@ class MeanIncidence(NamedTuple):
     basis: Floats
     people: Floats
     #: The derivative of values[t] by the increment of cause k at step u ≤ t is
-    #: by_increment[k, u] @ basis[t]. Of shape (causes, steps, rank).
+    #: by_increment[k, u] @ basis[t], if k has an increment there. Of shape (causes, steps, rank).
     by_increment: Floats
     #: The derivative by each cause's coefficients, for a fixed baseline: (causes, steps, p).
     by_coefficient: Floats
 
 
-@dataclass
 class _Sums:
-    """The fields of ``MeanIncidence`` while people are being added."""
+    """The sums that give one cause's ``MeanIncidence``, while people are being added.
 
-    values: Floats
-    basis: Floats
-    people: list[Floats]
-    by_increment: Floats
-    by_coefficient: Floats
+    ``own`` has for each cause the steps at which it has an increment, after step 0. The values
+    and the basis are kept at this cause's own steps, and ``by_increment`` at each cause's.
+    """
+
+    def __init__(self, own: list[Ints], cause: int, steps: int, p: int) -> None:
+        self.own, size = own, len(own[cause])
+        #: The own step that holds at each step.
+        self.holding = own[cause].searchsorted(np.arange(steps), "right") - 1
+        self.values, self.basis = np.zeros(size), np.full((size, 1), size**-0.5)
+        self.people: list[Floats] = []
+        #: Σ weight·r·a(u) and Σ weight·r·x·a(u), for each cause's r and x: (causes, 1 + p, steps).
+        self.at_once = np.zeros((len(own), 1 + p, steps))
+        #: The parts of the two derivatives that are due to b(u)·F(t), without their minus sign.
+        self.by_increment = [np.zeros((len(of_cause), 1)) for of_cause in own]
+        self.by_coefficient = np.zeros((len(own), p, steps))
 
     def coordinates(self, curves: Floats) -> Floats:
-        """Return ``curves`` (people, steps) in the basis, which is extended as far as they need."""
+        """Return ``curves`` (people, own steps) in the basis, which is extended as they need."""
         coordinates = curves @ self.basis
         rest = curves - coordinates @ self.basis.T
         rest = rest[np.abs(rest).max(axis=1) > _TOLERANCE]
@@ -60,8 +69,24 @@ class _Sums:
         new = directions[:, sizes > _TOLERANCE / 2]
         new = np.linalg.qr(new - self.basis @ (self.basis.T @ new)).Q
         self.basis = np.hstack([self.basis, new])
-        self.by_increment = np.pad(self.by_increment, [(0, 0), (0, 0), (0, new.shape[1])])
+        self.by_increment = [np.pad(b, [(0, 0), (0, new.shape[1])]) for b in self.by_increment]
         return np.hstack([coordinates, curves @ new])
+
+    def result(self, hazard: Floats, blocks: list[slice]) -> MeanIncidence:
+        """Return the mean at all steps. ``blocks`` are the places of the people who were added."""
+        rank = self.basis.shape[1]
+        people = np.zeros((sum(map(len, self.people)), rank))
+        for block, coordinates in zip(blocks, self.people, strict=True):
+            people[block, : coordinates.shape[1]] = coordinates
+        by_increment = np.zeros((*hazard.shape, rank))
+        for cause, own in enumerate(self.own):
+            by_increment[cause, own] = -self.by_increment[cause]
+            by_increment[cause, own, 0] += self.at_once[cause, 0, own] / self.basis[0, 0]
+        at_once = np.cumsum(self.at_once[:, 1:] * hazard[:, None], axis=2)
+        values, basis = self.values[self.holding], self.basis[self.holding]
+        return MeanIncidence(
+            values, basis, people, by_increment, (at_once - self.by_coefficient).mT
+        )
 
 
 def mean_incidences(hazard: Floats, risk: Floats, x: Floats, weight: Floats) -> list[MeanIncidence]:
@@ -71,62 +96,50 @@ def mean_incidences(hazard: Floats, risk: Floats, x: Floats, weight: Floats) -> 
     (causes, people) is exp(βx), ``x`` is (causes, people, p), and ``weight`` is (people,).
     """
     causes, steps = hazard.shape
-    constant = np.full((steps, 1), steps**-0.5)
-    sums = [
-        _Sums(
-            np.zeros(steps),
-            constant,
-            [],
-            np.zeros((causes, steps, 1)),
-            np.zeros((causes, steps, x.shape[2])),
-        )
-        for _ in range(causes)
-    ]
+    own = [np.append(0, np.flatnonzero(of_cause)) for of_cause in hazard]
+    sums = [_Sums(own, cause, steps, x.shape[2]) for cause in range(causes)]
     # Each block is spread over all the people, so the first few give nearly the whole basis.
     n_blocks = -(-len(weight) // min(max(_CELLS // steps, 16), 256))
     blocks = [slice(start, None, n_blocks) for start in range(n_blocks)]
-    for block in blocks:
+    for block in with_progress(blocks, n_blocks, "Averaging"):
         _add_people(sums, hazard, risk[:, block], x[:, block], weight[block])
-    results = []
-    for each in sums:
-        people = np.zeros((len(weight), each.basis.shape[1]))
-        for block, coordinates in zip(blocks, each.people, strict=True):
-            people[block, : coordinates.shape[1]] = coordinates
-        results.append(
-            MeanIncidence(each.values, each.basis, people, each.by_increment, each.by_coefficient)
-        )
-    return results
+    return [each.result(hazard, blocks) for each in sums]
 
 
 def _add_people(sums: list[_Sums], hazard: Floats, risk: Floats, x: Floats, weight: Floats) -> None:
     """Add a block of people to the sums of every cause. Local arrays are (people, steps)."""
     total = risk.T @ hazard
-    emptied = empties(total)
-    divisor = np.where(emptied, total, 1.0)
-    staying = 1 - total / divisor
+    emptied = np.divmod(np.flatnonzero(empties(total)), total.shape[1])
+    staying = 1 - total
+    staying[emptied] = 0.0
     survival = np.cumprod(staying, axis=1)
-    exposed = np.ones_like(survival)
-    exposed[:, 1:] = survival[:, :-1] / divisor[:, 1:]
+    exposed = np.hstack([survival[:, :1], survival[:, :-1]])
+    exposed[emptied] /= total[emptied]
     # An increment takes this share of all later incidence, of which the emptied have none.
     later = np.divide(1.0, staying, out=np.zeros_like(staying), where=survival > 1e-13)
-    own_hazard = risk[:, :, None] * hazard[:, None, :]
-    summed_later = np.cumsum(own_hazard * later, axis=2)
-    weighted_risk, weighted_x = risk * weight, x * weight[:, None]
+    own_later = [later.take(own, axis=1) for own in sums[0].own]
+    summed_later = [
+        np.cumsum(values * increments[own], axis=1).take(each.holding, axis=1)
+        for values, increments, own, each in zip(own_later, hazard, sums[0].own, sums, strict=True)
+    ]
+    # Of shape (causes, 1 + p, people): weight·r, and then weight·r·x.
+    weighted = np.insert(x.mT, 0, 1.0, axis=1) * (risk * weight)[:, None]
     for cause, each in enumerate(sums):
-        jumps = exposed * own_hazard[cause]
-        incidence = np.cumsum(jumps, axis=1)
+        own = each.own[cause]
+        incidence = np.cumsum(exposed.take(own, axis=1) * hazard[cause, own], axis=1)
+        incidence *= risk[cause, :, None]
         each.values += weight @ incidence
         coordinates = each.coordinates(incidence)
         each.people.append(coordinates)
+        incidence = incidence.take(each.holding, axis=1)
         of_any_cause = later * incidence
-        of_any_cause[emptied] -= jumps[emptied] / total[emptied]
-        for other, people in enumerate(weighted_risk):
-            at_once = of_any_cause + exposed if other == cause else of_any_cause
-            each.by_increment[other, :, 0] += (people @ at_once) / each.basis[0, 0]
-            each.by_increment[other] -= later.T @ (people[:, None] * coordinates)
-            by_log_risk = np.cumsum(own_hazard[other] * at_once, axis=1)
-            by_log_risk -= incidence * summed_later[other]
-            each.by_coefficient[other] += by_log_risk.T @ weighted_x[other]
+        share = risk[cause, emptied[0]] * hazard[cause, emptied[1]] / total[emptied]
+        of_any_cause[emptied] -= exposed[emptied] * share
+        each.at_once += (np.vstack(list(weighted)) @ of_any_cause).reshape(each.at_once.shape)
+        each.at_once[cause] += weighted[cause] @ exposed
+        for other, people in enumerate(weighted):
+            each.by_increment[other] += own_later[other].T @ (people[0, :, None] * coordinates)
+            each.by_coefficient[other] += people[1:] @ (incidence * summed_later[other])
 
 
 def hazard_covariance(a: MeanIncidence, b: MeanIncidence, variances: Floats) -> Floats:
@@ -188,7 +201,8 @@ def influence_blocks(parts: list[UnitChanges], n_units: int) -> Iterator[Floats]
         sum_by(place, len(units), 1.0 * (part.step == 0), part.amount)
         for part, (units, place) in zip(parts, members, strict=True)
     ]
-    for start in range(1, len(parts[0].own_step), _STEPS):
+    starts = range(1, len(parts[0].own_step), _STEPS)
+    for start in with_progress(starts, len(starts), "Standard errors"):
         block = slice(start, start + _STEPS)
         influence = np.zeros((n_units, len(parts[0].own_step[block])))
         for part, (units, place), z in zip(parts, members, states, strict=True):
