@@ -143,7 +143,7 @@ class ClusterSums:
             rises[opening] = parts[opening + 1]
             np.add.at(total, places[start:stop], rises)
         np.cumsum(total, out=total)
-        return total.real[:-1] + total.imag[:-1]
+        return np.asarray(total.real[:-1] + total.imag[:-1])
 
 
 class Influence:

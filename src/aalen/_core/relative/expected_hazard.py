@@ -237,8 +237,8 @@ def _anniversaries(
     counts = None
     if (cohort.weight != 1).any():
         counts = cohort.weight.astype(np.int64).take(order, mode="wrap")
-    recurring = _Anniversaries(phase, *(x.take(order) for x in (place, first, stop)), counts)
-    return recurring, entered, left
+    place, first, stop = (column.take(order) for column in (place, first, stop))
+    return _Anniversaries(phase, place, first, stop, counts), entered, left
 
 
 def _entries_and_exits(
