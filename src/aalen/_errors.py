@@ -44,6 +44,10 @@ class NeedsRowsError(DataError):
     """An engine cannot do this work without the rows in memory. A command then loads the file."""
 
 
+class TooManyTimesError(DataError):
+    """An engine's counts are too many to bring back, because few rows share their time."""
+
+
 class DataWarning(UserWarning):
     """The result is usable, but has a caveat that you should know before publishing it.
 

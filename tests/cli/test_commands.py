@@ -238,7 +238,6 @@ def test_streamed_files_are_filtered_and_their_endpoints_checked(aalen):
     assert "--where PARAMCD=OS" in aalen("fit parts --time t", status=2).err
     table = aalen("fit parts --time t --group g --where paramcd=OS --format csv").table
     assert table[["group", "time"]].to_numpy().tolist() == [[1, 1], [2, 2]]
-    assert "needs the rows" in aalen("fit parts --time t --weights g --group PARAMCD", status=2).err
 
 
 def test_saved_sites_merge(aalen):

@@ -51,9 +51,9 @@ def refusals(study, name, source, trap):
     rules = {
         f"{kind} (takes|needs|estimates)": study not in TAKES[kind],
         "robust.*not a count of independent subjects": robust and study not in OF_SUBJECTS,
-        "weights=? need.*robust": trap == "weights" and (not robust or source == "engine"),
+        "weights=? need.*robust": trap == "weights" and not robust,
         "needs the rows in memory": source == "engine" and study not in OF_SUBJECTS,
-        "robust.*needs the rows": robust and source in ("engine", "merged"),
+        "robust.*needs the rows": robust and source == "merged",
         "Turnbull.*needs the rows": kind == "Turnbull" and source == "merged",
     }
     return [words for words, applies in rules.items() if applies]

@@ -13,7 +13,15 @@ from typing import Any, TypeVar
 
 from aalen._cli.flags.options import Method, Reading, Selection, Shared, Status
 from aalen._cli.flags.result_options import Results
-from aalen._errors import DataError, NeedsRowsError, as_list, folded, option, printable
+from aalen._errors import (
+    DataError,
+    NeedsRowsError,
+    TooManyTimesError,
+    as_list,
+    folded,
+    option,
+    printable,
+)
 from aalen._notes import is_repeat, listening
 from aalen._text import Block
 
@@ -46,6 +54,7 @@ def with_file(
     text: list[str],
     work: Callable[[Any, list[str]], Result],
     stream: bool = True,
+    loads_after: tuple[type[DataError], ...] = (NeedsRowsError,),
     **more: Any,
 ) -> Result:
     """Read a file, and return the result of ``work(data, notes)``.
@@ -53,6 +62,7 @@ def with_file(
     ``data`` is a data frame, or a DuckDB relation if the file is large or is a set of files.
     ``notes`` says how it was read. ``columns`` are the columns to read (None for all), and ``text``
     those to keep as text. With ``stream=False``, a single file is loaded however large it is.
+    So it is if streaming it raises one of ``loads_after``.
     """
     from aalen._files.read import read_with
     from aalen._files.source.options import Options
@@ -63,7 +73,7 @@ def with_file(
     if is_large(file) and (stream or not os.path.isfile(file)) and not has_sheets:
         try:
             return streamed(file, work, **options, progress=sys.stderr.isatty())
-        except NeedsRowsError:
+        except loads_after:
             if not os.path.isfile(file):
                 raise
     frame = read_with(file, Options(**options))
@@ -101,10 +111,20 @@ class StudyRequest:
                 given[role] = names[0] if len(names) == 1 else names
 
     def read(
-        self, make: Callable[..., Any], stream: bool, extra_columns: Sequence[str] | None
+        self,
+        make: Callable[..., Any],
+        stream: bool,
+        extra_columns: Sequence[str] | None,
+        loads_after: tuple[type[DataError], ...] = (NeedsRowsError,),
+        while_open: Callable[[Any, list[str]], object] | None = None,
     ) -> tuple[Any, list[str]]:
-        """Return the study, and notes on how the file was read. See ``Job.run``."""
+        """Return the study, and notes on how the file was read. See ``Job.run``.
+
+        A streamed file is closed on return. So ``while_open``, if it is given, is called with those
+        two results before then, and the study that is returned is None.
+        """
         from aalen._files.streaming.scan import is_large
+        from aalen._studies.pipeline.raw_columns import is_lazy
 
         columns = self.columns
         # An engine cannot follow subjects' histories if their times are left as text.
@@ -117,7 +137,11 @@ class StudyRequest:
 
         def make_study(data: Any, notes: list[str]) -> tuple[Any, list[str]]:
             _refuse_stacked_endpoints(data, columns.get("group", []))
-            return make(data=data, **self.given, date_order=self.reading.date_order), notes
+            study = make(data=data, **self.given, date_order=self.reading.date_order)
+            if while_open is None or not is_lazy(data):
+                return study, notes
+            while_open(study, notes)
+            return None, notes
 
         return with_file(
             self.file,
@@ -126,6 +150,7 @@ class StudyRequest:
             names_of(_LABELS),
             make_study,
             stream,
+            loads_after,
             where=self.selection.where,
             optional=[] if extra_columns is None else [*extra_columns, _STACKING],
             statuses=names_of(_STATUSES),
@@ -197,11 +222,20 @@ class Job:
         follow_on = flags.results.follow_on
         if follow_on.pseudo_values and "keep_rows" in inspect.signature(make).parameters:
             given["keep_rows"] = True
-        needs_rows = model.var_type == "robust" or follow_on.landmark or "keep_rows" in given
-        stream = streams and not needs_rows
+        needs_rows = follow_on.landmark or "keep_rows" in given
+        loads_after: tuple[type[DataError], ...] = (NeedsRowsError,)
+        if model.var_type == "robust":
+            needs_rows = needs_rows or self.family is not None or _robust_needs_rows(flags.results)
+            loads_after += (TooManyTimesError,)
         with reporting_warnings() as reported:
-            counted, notes = request.read(make, stream, extra_columns)
-            outputs.write(model.fit(counted), notes, reported, self.own_tables)
+
+            def finish(study: Any, notes: list[str]) -> None:
+                outputs.write(model.fit(study), notes, reported, self.own_tables)
+
+            stream = streams and not needs_rows
+            loaded, notes = request.read(make, stream, extra_columns, loads_after, finish)
+            if loaded is not None:
+                finish(loaded, notes)
 
     def run_subjects(self, study: str, arguments: Mapping[str, Any]) -> None:
         """Run a study that expects one row for each subject."""
@@ -227,6 +261,18 @@ class Job:
         for unknown in given.keys() - inspect.signature(estimator).parameters.keys():
             raise DataError(f"{option(unknown)} does not apply to the {name} estimator.")
         return estimator(**given)
+
+
+def _robust_needs_rows(results: Results) -> bool:
+    """Return whether a flag asks for something whose robust variance an engine may not give."""
+    extras, tabulating = results.extras, results.tabulating
+    values = (
+        *(extras.band_method, extras.bound_type, extras.band_start, extras.band_stop),
+        *(extras.hazard_plot, extras.distribution, results.by_group.difference_plot),
+        *(results.follow_on.given, tabulating.actuarial, results.output.sections),
+    )
+    switches = extras.band or extras.distributions or results.by_group.table == "distributions"
+    return switches or any(value is not None for value in values)
 
 
 def _with_stacked_groups(given: Mapping[str, Any]) -> dict[str, list[str]]:

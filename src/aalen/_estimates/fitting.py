@@ -14,6 +14,7 @@ from aalen._core.estimators.nelson_aalen_kaplan_meier import HazardFormula
 from aalen._core.risk_table import RiskTable
 from aalen._errors import DataError, option
 from aalen._estimates.fit import Fit, Method, RankTestMismatch
+from aalen._estimates.quantities import in_engine
 from aalen._estimates.quantities.estimate import Moments
 from aalen._estimates.quantities.hazard import CumulativeHazard, robust_variance
 from aalen._estimates.quantities.recurrent_mean import RecurrentMean
@@ -112,7 +113,7 @@ def _fit_of_formula(study: Study, method: Method, increments: str, variance: Flo
 def _check_formula(
     counted: CountedData, method: Method, rule: HazardFormula, variance: Floats | None
 ) -> None:
-    check_variance(counted, method, rule.splits_ties, saved=variance is not None)
+    check_variance(counted, method, rule.splits_ties)
     if variance is not None and variance.shape != counted.table.time.shape:
         raise ValueError("its robust variance does not match its curves")
 
@@ -189,14 +190,16 @@ def fit_probabilities(study: Study, method: Method, variance: Floats | None) -> 
     """Fit Aalen–Johansen. A robust variance is kept for every step of each curve in turn."""
     counted, curves = counted_data_of(study).collapsed, list[Probability]()
     _require_causes_or_states(counted, method)
-    check_variance(counted, method, splits_ties=False, saved=variance is not None)
+    check_variance(counted, method, splits_ties=False)
     for group in range(len(counted.groups)):
         if counted.design.states:
             curves += occupations(counted, group, method.var_type, method.options["initial"])
         else:
             curves += incidences(counted, group, method.var_type)
     if method.robust:
-        if variance is None:
+        if variance is None and counted.second_pass is not None:
+            variance = _robust_variances_in_engine(curves, counted)
+        elif variance is None:
             variance = np.concatenate(list(_robust_variances(curves, counted.design.states)))
         values = [curve.values() for curve in curves]
         variances = np.split(variance, np.cumsum(list(map(len, values)))[:-1])
@@ -257,3 +260,17 @@ def _robust_variances(curves: list[Probability], states: bool) -> Iterator[Float
         if curve.state == 0 or not states:
             variance = curve.make_transitions().robust_variance()
         yield variance[curve.state].copy()
+
+
+def _robust_variances_in_engine(curves: list[Probability], counted: CountedData) -> Floats:
+    """Return the curves' robust variances, end to end. One computation serves all the groups."""
+    n_types, variances = len(curves) // len(counted.groups), {}
+    for place in range(n_types):
+        alike = curves[place::n_types]
+        if place == 0 or not counted.design.states:
+            of_groups = in_engine.probability_variances([one.transitions for one in alike])
+        for group, curve in enumerate(alike):
+            # No weight can move a probability of 0 or 1, so its variance is only rounding error.
+            inside = np.abs(curve.values() - 0.5) < 0.5 - 1e-15
+            variances[group, place] = of_groups[group][curve.state] * inside
+    return np.concatenate([variances[key] for key in sorted(variances)])

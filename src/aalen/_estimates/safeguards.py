@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from aalen._core.risk_table import RiskTable
-from aalen._errors import DataError, collect_advice, format_value, option
+from aalen._errors import DataError, format_value, option
 from aalen._estimates.fit import Fit, Method
 from aalen._estimates.quantities.hazard import CumulativeHazard, robust_variance
 from aalen._notes import Note
@@ -15,7 +15,7 @@ from aalen._studies.counted.counted_data import CountedData
 from aalen._studies.counted.gaps import gaps_of
 
 
-def check_variance(counted: CountedData, method: Method, splits_ties: bool, saved: bool) -> None:
+def check_variance(counted: CountedData, method: Method, splits_ties: bool) -> None:
     """Refuse a variance, or a rule for ties, that the design does not allow."""
     design = counted.design
     if design.costs and not method.robust:
@@ -40,11 +40,6 @@ def check_variance(counted: CountedData, method: Method, splits_ties: bool, save
             "splitting ties removes each tied event from the risk set in turn, which has no "
             f"meaning in this {counted.study}. Use {option('tie_break', 'discrete')} in "
             "NelsonAalen."
-        )
-    if method.robust and design.in_engine and not saved:
-        raise DataError(
-            f"{option('var_type', 'robust')} needs the rows, and an engine returns only counts. "
-            f"Nothing was collected. {collect_advice()}, or use another variance."
         )
 
 
@@ -89,12 +84,15 @@ def _clusters(fit: Fit) -> Iterator[Note]:
 def _overdispersion(fit: Fit) -> Iterator[Note]:
     """Warn if the robust standard error of recurrent events is over 10% above the fit's own."""
     hazard = fit.joined
-    if fit.design.event_ends_risk or fit.method.robust or fit.counted.why_no_rows is not None:
+    if fit.design.event_ends_risk or fit.method.robust or fit.counted.why_no_influence is not None:
         return
     assert isinstance(hazard, CumulativeHazard)
     rows = hazard.jump_rows
     poisson = hazard.at(rows).variance.sum()
-    robust = robust_variance(fit.counted, hazard.sums.rule)[rows].sum()
+    try:
+        robust = robust_variance(fit.counted, hazard.sums.rule)[rows].sum()
+    except DataError:  # an engine's data is gone, and this fit does not need it
+        return
     if robust > 1.1**2 * poisson:
         yield Note(
             "overdispersion",

@@ -287,6 +287,7 @@ def _pooled(
         first,
         kept_rows=None,
         source=None,
+        second_pass=None,
         people=None,
         net_survival_sums=None,
         row_names=None,

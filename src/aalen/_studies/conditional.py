@@ -183,7 +183,7 @@ def _after(counted: CountedData, time: float) -> CountedData:
 
     def change(one: CountedData) -> CountedData:
         tables = {name: _table_after(table, time) for name, table in _tables(one).items()}
-        one = replace(one, source=None, **tables)  # type: ignore[arg-type]
+        one = replace(one, source=None, second_pass=None, **tables)  # type: ignore[arg-type]
         return one if one.kept_rows is None else replace(one, kept_rows=_rows_after(one, time))
 
     later = _also_collapsed(counted, change)
@@ -230,17 +230,28 @@ def _by_group(table: RiskTable, groups: int, column: Array) -> Floats:
 
 def only_groups(counted: CountedData, kept: Bools) -> CountedData:
     """Return the counted data of the groups that ``kept`` marks."""
-    changes: dict[str, Any] = {"subjects": counted.subjects[kept], "source": None}
+    changes: dict[str, Any] = {"subjects": counted.subjects[kept]}
     for name, table in _tables(counted).items():
         curves = np.flatnonzero(np.repeat(kept, table.curves // len(kept)))
         changes[name] = RiskTable.join([table.curve(k) for k in curves.tolist()], table.width)
     for name in ("groups", "saved_weights", "intervals"):
         if (values := getattr(counted, name)) is not None:
             changes[name] = [values[k] for k in np.flatnonzero(kept)]
-    if (rows := counted.kept_rows) is not None and rows.group is not None:
-        rows = rows.take(kept[rows.group])
-        changes["kept_rows"] = replace(rows, group=(np.cumsum(kept) - 1)[rows.group])
+    if (rows := counted.kept_rows) is not None:
+        changes["kept_rows"] = _rows_of_groups(rows, kept)
+    if counted.source is not None:
+        changes["source"] = source = counted.source.of_groups(kept)
+        if (engine := counted.second_pass) is not None:
+            tallies = _rows_of_groups(engine.tallies, kept)
+            changes["second_pass"] = replace(engine, source=source, tallies=tallies)
     return replace(counted, **changes)
+
+
+def _rows_of_groups(rows: KeptRows, kept: Bools) -> KeptRows:
+    if rows.group is None:
+        return rows
+    rows = rows.take(kept[rows.group])
+    return replace(rows, group=(np.cumsum(kept) - 1)[rows.group])
 
 
 def study_of_groups(study: Study, kept: Bools, **labels: Any) -> Study:

@@ -274,5 +274,6 @@ def _count(raw: RawColumns[Transitions], clock: str) -> CountedData:
         by_stratum_or_state=counts.by_stratum_or_state,
         clock=clock,
         source=counts.source,
+        second_pass=counts.second_pass,
         collapsed_transitions=collapsed,
     )

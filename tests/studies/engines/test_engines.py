@@ -191,7 +191,6 @@ def test_what_needs_the_rows_says_so(lazily):
     data = lazily(survival_rows())
     table = aalen.LifeTable([0], [0.1])
     for ask in (
-        lambda: NelsonAalen(var_type="robust").fit("time", data=data),
         lambda: aalen.IntervalData("entry", "time", data=data),
         lambda: aalen.RelativeMortality("time", age="n", life_table=table, data=data),
         lambda: aalen.KaplanMeier().fit(**ENTRY, data=data).curve("a").bootstrap_cb(1),

@@ -1,12 +1,29 @@
-"""A second pass over an engine's frame gives exactly the rows that the study keeps in memory."""
+"""A second pass over an engine's frame gives the rows, and so the robust variance, of memory."""
 
 import pickle
+import re
+import warnings
 
+import duckdb
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
+import slow
 
-from aalen import CompetingRisks, DataError, MultiState, RecurrentEvents, SurvivalData
+import aalen
+from aalen import (
+    AalenJohansen,
+    CompetingRisks,
+    DataError,
+    KaplanMeier,
+    MultiState,
+    NelsonAalen,
+    RecurrentEvents,
+    SurvivalData,
+)
+from aalen._studies.counted import second_pass
+from aalen._studies.engines.source import collect
 from aalen._studies.study import counted_data_of
 
 QUIET = {"invalid": "drop", "warn": False}
@@ -83,8 +100,15 @@ CASES = {
 }
 
 
+def in_engines(cases, in_spark):
+    """Each case in DuckDB and Polars; and some in Spark, which takes seconds for each query."""
+    sparks = [pytest.param("spark", case, marks=pytest.mark.spark) for case in in_spark]
+    every = [(engine, case) for engine in ("duckdb", "polars") for case in cases]
+    return pytest.mark.parametrize(("lazily", "case"), every + sparks, indirect=["lazily"])
+
+
 @pytest.mark.parametrize("faults", [True, False])
-@pytest.mark.parametrize("case", CASES)
+@in_engines(CASES, in_spark=["labels"])
 def test_the_source_has_the_rows_that_are_kept_in_memory(lazily, case, faults):
     study, make, arguments = CASES[case]
     frame = make(faults)
@@ -94,7 +118,7 @@ def test_the_source_has_the_rows_that_are_kept_in_memory(lazily, case, faults):
     assert engine.subjects.tolist() == memory.subjects.tolist()
     for found, wanted in zip(engine.table.counts, memory.table.counts, strict=True):
         np.testing.assert_allclose(found, wanted, rtol=1e-11)
-    rows = engine.source.collect(engine.source.rows("a test", {"position": "row"}))
+    rows = collect(engine.source.rows("a test", {"position": "row"}))
     rows = pd.DataFrame(rows).sort_values("position")
     assert rows.position.tolist() == memory.kept_rows.row.tolist()
     for name in ("time", "entry", "outcome", "group", "stratum", "source", "counts"):
@@ -106,13 +130,224 @@ def test_the_source_has_the_rows_that_are_kept_in_memory(lazily, case, faults):
     assert np.isin(rows.filter(["time", "entry"]), engine.source.times).all()
 
 
-def test_times_that_the_engine_left_as_text_cannot_be_read_again(lazily):
+def in_duckdb(frame):
+    return duckdb.from_arrow(pl.from_pandas(frame, nan_to_null=False).to_arrow())
+
+
+def test_times_that_the_engine_left_as_text_cannot_be_read_again():
     frame = subjects(faults=False)
-    source = counted_data_of(SurvivalData("time", data=lazily(frame.astype({"time": str})))).source
+    source = counted_data_of(
+        SurvivalData("time", data=in_duckdb(frame.astype({"time": str})))
+    ).source
     with pytest.raises(DataError, match=r"for a test.*times as text.*as plain numbers"):
         source.rows("a test")
 
 
-def test_a_pickled_study_has_no_source(lazily):
-    study = SurvivalData("time", data=lazily(subjects(faults=False)))
-    assert counted_data_of(pickle.loads(pickle.dumps(study))).source is None
+WEIGHTED = {"weights": "weight", "group": "arm"}
+LATE, CAUSES = {"entry": "entry"}, {"time": "time", "cause": "cause"}
+REPEATS = ALIVE | LATE | {"id": "id"}
+FITS = {
+    "weights": (KaplanMeier, SurvivalData, subjects, ALIVE | WEIGHTED | {"counts": "n"}),
+    "cutoff": (NelsonAalen, SurvivalData, subjects, ALIVE | WEIGHTED | LATE | {"cutoff": 7}),
+    "entry": (KaplanMeier, SurvivalData, subjects, ALIVE | WEIGHTED | LATE | {"strata": "site"}),
+    "shared ids": (KaplanMeier, SurvivalData, subjects, ALIVE | WEIGHTED | {"id": "family"}),
+    "few ids": (NelsonAalen, SurvivalData, subjects, ALIVE | {"id": "n", "resolution": 0.5}),
+    "causes": (AalenJohansen, CompetingRisks, subjects, CAUSES | WEIGHTED),
+    "late causes": (AalenJohansen, CompetingRisks, subjects, CAUSES | LATE | {"weights": "weight"}),
+    "recurrent": (NelsonAalen, RecurrentEvents, histories, REPEATS | WEIGHTED),
+    "states": (AalenJohansen, MultiState, histories, MOVES | {"id": "id", "weights": "weight"}),
+}
+
+
+def answers(estimator, study):
+    """The answer to each question, as a table, a list of numbers or a refusal; and the warnings."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", aalen.DataWarning)
+        model = estimator(var_type="robust").fit(study)
+        questions = {
+            "table": model.table,
+            "overview": model.overview,
+            "quantiles": model.quantiles,
+            "means": lambda: model.means(5),
+            "compare": lambda: model.compare([3, 5]),
+            "compare means": lambda: model.compare(tau=5),
+            "rates": lambda: study.rates([0, 3, 6]),
+            "logrank": lambda: [aalen.logrank(model).statistic],
+            "hazard ratio": lambda: aalen.hazard_ratio(model),
+        }
+        found = {"summary": str(model.summary)}
+        for name, ask in questions.items():
+            try:
+                found[name] = pd.DataFrame(ask())
+            except DataError as error:
+                found[name] = str(error)
+    return found, [str(one.message) for one in caught if one.category is aalen.DataWarning]
+
+
+@in_engines(FITS, in_spark=["entry", "recurrent", "states"])
+def test_robust_results_and_warnings_are_those_in_memory(lazily, case):
+    estimator, study, make, arguments = FITS[case]
+    frame = make()
+    (wanted, warned), (found, warns) = (
+        answers(estimator, study(**arguments, **QUIET, data=data))
+        for data in (frame, lazily(frame))
+    )
+    assert warns == warned
+    assert (case == "few ids") <= any("few clusters" in text for text in warns)
+    # An engine cannot name the rows in a study's warnings.
+    summaries = (re.sub(r"(?s)Warning: .*?\n\n", "", one.pop("summary")) for one in (found, wanted))
+    assert next(summaries) == next(summaries)
+    for name, answer in wanted.items():
+        if isinstance(answer, str):
+            assert found[name] == answer
+        else:
+            pd.testing.assert_frame_equal(found[name], answer, rtol=1e-9, atol=1e-12, obj=name)
+
+
+def test_the_variance_of_a_mean_count_is_the_jackknifes_by_its_definition():
+    frame = histories(faults=False, size=12)
+    study = RecurrentEvents(**REPEATS, weights="weight", **QUIET, data=in_duckdb(frame))
+    with pytest.warns(aalen.DataWarning, match="few clusters"):
+        model = NelsonAalen(var_type="robust").fit(study)
+    times = np.unique(frame.time[frame.status == 1])
+    at_risk = np.array([(frame.entry < t) & (t <= frame.time) for t in times])
+    events = np.array([(frame.time == t) & (frame.status == 1) for t in times])
+    wanted = slow.robust_variance(
+        lambda w: np.cumsum(events @ w / (at_risk @ w)),
+        frame.weight.to_numpy(),
+        frame.id.to_numpy(),
+    )
+    slow.close(model.table(times).std_err ** 2, wanted)
+
+
+@pytest.mark.parametrize("size", [12, 150])
+def test_states_that_are_soon_forgotten_or_emptied_keep_their_variance(size):
+    """Subjects go back and forth for long, so the product of the steps has no usable inverse."""
+    random = np.random.default_rng(size)
+    stop = random.integers(1, 9, (size, 40)).cumsum(axis=1) + random.integers(0, 3, (size, 1))
+    state = (np.arange(39) + random.integers(0, 2, (size, 1))) % 2
+    columns = {"entry": stop[:, :-1], "time": stop[:, 1:], "from": state, "to": 1 - state}
+    frame = pd.DataFrame({name: values.ravel() for name, values in columns.items()})
+    frame = frame.assign(id=frame.index // 39, arm=frame.index // 39 % 3)
+    found, wanted = (
+        MultiState(**MOVES, **LATE, id="id", group="arm", **QUIET, data=data)
+        for data in (in_duckdb(frame), frame)
+    )
+    with warnings.catch_warnings(action="ignore", category=aalen.DataWarning):
+        found, wanted = (AalenJohansen(var_type="robust").fit(x).table() for x in (found, wanted))
+    np.testing.assert_allclose(found.std_err**2, wanted.std_err**2, rtol=1e-8, atol=1e-14)
+
+
+def test_the_last_to_fail_take_survival_to_0_although_their_weights_are_summed_apart():
+    frame = subjects(faults=False).assign(status=1)
+    model = KaplanMeier(var_type="robust").fit(
+        **ALIVE, **LATE, weights="weight", data=in_duckdb(frame)
+    )
+    assert model.table().estimate.iloc[-1] == 0
+
+
+@pytest.mark.parametrize("case", ["entry", "recurrent", "late causes"])
+def test_a_report_a_figure_and_a_saved_fit_are_those_in_memory(case, tmp_path):
+    estimator, study, make, arguments = FITS[case]
+    frame, reports, loaded = make(faults=False), [], []
+    for data in (frame, in_duckdb(frame)):
+        with warnings.catch_warnings(action="ignore", category=aalen.DataWarning):
+            model = estimator(var_type="robust").fit(study(**arguments, **QUIET, data=data))
+            model.report(tmp_path / "report.md", band=False, sections=["table", "data"])
+            reports.append((tmp_path / "report.md").read_text())
+            model.save(tmp_path / "fit.json")
+            loaded.append(aalen.load(tmp_path / "fit.json").table())
+    assert reports[1] == reports[0]
+    pd.testing.assert_frame_equal(*loaded, rtol=1e-9)
+    with warnings.catch_warnings(action="ignore", category=aalen.DataWarning):
+        model.report(tmp_path / "default.html")
+    assert "robust" in (tmp_path / "default.html").read_text()
+
+
+@pytest.mark.parametrize("option", ["missing", "invalid"])
+def test_faulty_weights_are_refused_as_in_memory(lazily, option):
+    frame = subjects(faults=False)
+    frame.loc[[3, 4], "weight"] = np.nan if option == "missing" else -2
+    problem = "missing in 2 rows" if option == "missing" else r"negative or infinite in 2 rows \(-2"
+    with pytest.raises(DataError, match=f"weights column 'weight' is {problem}"):
+        SurvivalData(**ALIVE, **LATE, weights="weight", missing="raise", data=lazily(frame))
+
+
+@pytest.mark.parametrize(
+    "change", ["time = time + 1", "weight = 2 * weight", "status = 1 - status"]
+)
+def test_data_that_changed_between_the_passes_is_refused(change):
+    connection, frame = duckdb.connect(), histories(faults=False)
+    connection.from_df(frame).create("visits")
+
+    def study_of(table):
+        return RecurrentEvents(**REPEATS, weights="weight", **QUIET, data=connection.table(table))
+
+    study = study_of("visits")
+    connection.execute(f"UPDATE visits SET {change} WHERE row = 5")
+    with pytest.raises(DataError, match=r"gave other rows than the first time.*copy it first"):
+        NelsonAalen(var_type="robust").fit(study)
+    connection.execute("CREATE TABLE copy AS FROM visits")
+    assert NelsonAalen(var_type="robust").fit(study_of("copy")).table().std_err.max() > 0
+
+
+def test_weights_alone_take_one_pass_and_a_second_over_a_spent_stream_is_refused():
+    table = pl.from_pandas(subjects(faults=False)).to_arrow()
+    model, arguments = KaplanMeier(var_type="robust"), ALIVE | {"weights": "weight"}
+    wanted = model.fit(**arguments, data=table.to_pandas()).table()
+    found = model.fit(**arguments, data=duckdb.from_arrow(table.to_reader())).table()
+    pd.testing.assert_frame_equal(found, wanted)
+    with pytest.raises(DataError, match=r"had to be read again.*Read it into a table first"):
+        model.fit(**arguments, **LATE, data=duckdb.from_arrow(table.to_reader()))
+
+
+def test_a_fit_outlives_its_connection_and_says_what_does_not(tmp_path):
+    frame = histories(faults=False)
+    with duckdb.connect() as connection:
+        study = RecurrentEvents(**REPEATS, **WEIGHTED, **QUIET, data=connection.from_df(frame))
+        model = NelsonAalen(var_type="robust").fit(study)
+    assert "robust variance" in str(model.summary)
+    with pytest.raises(DataError, match=r"had to be read again.*Keep the connection open"):
+        aalen.logrank(model)
+    model.report(tmp_path / "report.md", sections=["table"])
+    copy = pickle.loads(pickle.dumps(model))
+    assert counted_data_of(copy.data_).source is None
+    pd.testing.assert_frame_equal(copy.table(), model.table())
+
+
+@pytest.mark.parametrize(
+    ("name", "ask"),
+    [
+        ("band", lambda model: model.curve("a").band([5])),
+        ("band", lambda model: model.plot_difference(band=True)),
+        ("bootstrap_cb", lambda model: model.curve("a").bootstrap_cb([5], B=20)),
+        ("the robust variance", lambda model: model.given(2)),
+        ("a life distribution", lambda model: aalen.Parametric("weibull").fit(model.data_)),
+    ],
+)
+def test_what_needs_the_rows_is_refused_by_name_and_works_on_them(name, ask):
+    frame = subjects(faults=False)
+    engine, memory = (
+        KaplanMeier(var_type="robust").fit(**ALIVE, **WEIGHTED, id="family", data=data)
+        for data in (in_duckdb(frame), frame)
+    )
+    with pytest.raises(DataError, match=f"^{name}.* needs the rows"):
+        ask(engine)
+    assert ask(memory) is not None
+
+
+def test_the_bootstrap_does_not_resample_weights_that_only_stand_in():
+    model = KaplanMeier(var_type="robust").fit(
+        **ALIVE, weights="weight", data=in_duckdb(subjects(faults=False))
+    )
+    with pytest.raises(DataError, match="bootstrap_cb needs the rows"):
+        model.curve().bootstrap_cb([5])
+
+
+def test_too_many_times_are_refused_and_a_resolution_helps(monkeypatch):
+    monkeypatch.setattr(second_pass, "MOST_CELLS", 40)
+    frame = subjects(faults=False)
+    arguments = ALIVE | {"id": "family", "data": in_duckdb(frame)}
+    with pytest.raises(DataError, match=r"at most 40 combinations.*resolution="):
+        KaplanMeier(var_type="robust").fit(**arguments)
+    assert KaplanMeier(var_type="robust").fit(**arguments, resolution=1).table().std_err.max() > 0

@@ -1,5 +1,6 @@
 """Events and person-time within intervals of time: rates and the actuarial life table."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -53,18 +54,21 @@ class Periods(NamedTuple):
         row = np.searchsorted(edges, until, "right") - 1
         return np.asarray(np.diff(area[row] + at_risk[row] * (until - edges[row])))
 
-    def robust_variance(self, risk_intervals: RiskIntervals, rate: Floats, start: float) -> Floats:
-        """Return Σ (events − rate × person-time)² over the clusters, as (intervals,)."""
-        edges, variance = self._edges(start), np.zeros(len(rate))
+    def residuals(
+        self, risk_intervals: RiskIntervals, rate: Floats, start: float
+    ) -> Iterator[Floats]:
+        """Yield each cluster's events − rate × person-time, for each interval with a rate above 0.
+
+        Their squares add up to the robust variance of the events.
+        """
+        edges = self._edges(start)
         enters, leaves = edges[risk_intervals.first], edges[risk_intervals.last + 1]
         fails = np.where(risk_intervals.event, self.place[risk_intervals.last], -1)
         for period in np.flatnonzero(rate > 0):
             low, high = self.breaks[period : period + 2]
             exposed = leaves.clip(low, high) - enters.clip(low, high)
-            variance[period] = _sum_of_squares(
-                risk_intervals, (fails == period) - rate[period] * exposed
-            )
-        return variance
+            effects = (fails == period) - rate[period] * exposed
+            yield risk_intervals.by_cluster(risk_intervals.scale * effects)
 
     def _edges(self, start: float) -> Floats:
         """Return (rows + 1,) times, such that row k's Y holds from edge k to edge k + 1."""

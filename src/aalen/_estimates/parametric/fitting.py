@@ -9,7 +9,7 @@ from aalen._core.arrays import Floats
 from aalen._core.estimators.cumulative_hazard import Cumulative
 from aalen._core.parametric.families import FAMILIES, Distribution
 from aalen._core.risk_table import RiskTable
-from aalen._errors import DataError, collect_advice, option
+from aalen._errors import DataError, NeedsRowsError, collect_advice, option
 from aalen._estimates.fit import Fit, Method
 from aalen._estimates.parametric.estimate import ParametricHazard, ParametricSurvival
 from aalen._estimates.parametric.lifetimes import fit_distribution, has_lifetimes, influence
@@ -43,7 +43,7 @@ def fit_parametric(study: Study, method: Method, variance: Floats | None = None)
             "a life distribution is fitted to SurvivalData, CompetingRisks or IntervalData, and "
             f"not to {counted.study}. Use NelsonAalen."
         )
-    options = {**method.options, "var_type": _var_type(counted, method, variance is not None)}
+    options = {**method.options, "var_type": _var_type(counted, method)}
     title = f"{FAMILIES[family].title} maximum-likelihood"
     method = replace(method, title=title[0].upper() + title[1:], options=options)
     fitted = [fit_distribution(counted, k, family) for k in range(counted.table.curves)]
@@ -81,7 +81,7 @@ def fit_parametric(study: Study, method: Method, variance: Floats | None = None)
     return replace(fit, warnings=tuple(_few_events(fit)))
 
 
-def _var_type(counted: CountedData, method: Method, is_saved: bool) -> str:
+def _var_type(counted: CountedData, method: Method) -> str:
     """Return "model" or "robust", and refuse a variance that the study does not allow."""
     design, var_type = counted.design, method.options["var_type"]
     if var_type is None:
@@ -96,10 +96,10 @@ def _var_type(counted: CountedData, method: Method, is_saved: bool) -> str:
             f"{option('var_type', 'robust')} is for weights and clusters, which IntervalData does "
             "not have. Leave it out."
         )
-    if var_type == "robust" and design.in_engine and not is_saved:
-        raise DataError(
-            "the robust variance, which weights and clusters call for, needs the rows, and an "
-            f"engine returns only counts. Nothing was collected. {collect_advice()}."
+    if var_type == "robust" and counted.second_pass is not None:
+        raise NeedsRowsError(
+            "a life distribution's robust variance needs the rows in memory, if they have ids or "
+            f"entries. Nothing was collected. {collect_advice()}."
         )
     return str(var_type)
 

@@ -1,13 +1,15 @@
 """The covariance of an estimate's increments: from counts, or from each subject's influence."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from aalen._core.arrays import Floats, Ints
 from aalen._core.estimators.influence import Influence
+from aalen._errors import NeedsRowsError, collect_advice
+from aalen._studies.counted.counted_data import CountedData
 
 
 class IncrementCovariance(ABC):
@@ -20,6 +22,14 @@ class IncrementCovariance(ABC):
     @abstractmethod
     def draws(self, count: int, random: np.random.Generator) -> Iterator[Floats]:
         """Yield ``count`` normal vectors with this covariance, each of shape (increments,)."""
+
+    def variance_of_each(self, weights: Iterable[Floats]) -> Floats:
+        """Return ``variance`` for each of several vectors of weights."""
+        return np.array([self.variance(each) for each in weights])
+
+    def inner_products(self, pairs: Iterable[Iterable[Floats]]) -> Floats:
+        """Return the covariance within each pair of results of ``influence``."""
+        return np.array([first @ second for first, second in pairs])
 
     def influence(self, weights: Floats) -> Floats:
         """Return each cluster's influence on Σ weight·increment, of shape (clusters,).
@@ -106,6 +116,53 @@ class RobustCovariance(IncrementCovariance):
         risk_intervals = self.jackknife.risk_intervals
         scale = risk_intervals.scale
         return self.jackknife.error(scale * multipliers[risk_intervals.cluster])
+
+
+@dataclass(frozen=True, eq=False)
+class EngineCovariance(IncrementCovariance):
+    """The infinitesimal-jackknife covariance when the rows stay in an engine.
+
+    Influences are those of the engine's cells, and each variance costs a pass over its rows.
+    """
+
+    jackknife: Influence
+    counted: CountedData
+    #: What it was asked for, for an error.
+    purpose: str
+
+    def variance(self, weights: Floats) -> float:
+        return float(self.variance_of_each([weights])[0])
+
+    def variance_of_each(self, weights: Iterable[Floats]) -> Floats:
+        return self.inner_products((one, one) for one in map(self.jackknife.of_sum, weights))
+
+    def inner_products(self, pairs: Iterable[Iterable[Floats]]) -> Floats:
+        return self.counted.inner_products(pairs)
+
+    def influence(self, weights: Floats) -> Floats:
+        assert self.counted.source is not None
+        return self.jackknife.of_sum(weights) if self.counted.source.shares_ids else np.empty(0)
+
+    def draws(self, count: int, random: np.random.Generator) -> Iterator[Floats]:
+        raise self._refusal()
+
+    def error(self, multipliers: Floats) -> Floats:
+        raise self._refusal()
+
+    def _refusal(self) -> NeedsRowsError:
+        return NeedsRowsError(
+            f"{self.purpose} needs the rows in memory, because it simulates each subject's or "
+            f"cluster's error. {collect_advice()}, or use the pointwise intervals."
+        )
+
+
+def robust_covariance(
+    jackknife: Influence, named_clusters: bool, counted: CountedData, purpose: str
+) -> RobustCovariance | EngineCovariance:
+    """Return the covariance of a jackknife on the rows of ``counted.for_influence``."""
+    if counted.second_pass is None:
+        return RobustCovariance(jackknife, named_clusters)
+    return EngineCovariance(jackknife, counted, purpose)
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,10 +7,11 @@ from aalen._core.estimators.cumulative_hazard import Cumulative
 from aalen._core.estimators.influence import Influence, RiskIntervals, hazard_variance, unweighted
 from aalen._core.estimators.nelson_aalen_kaplan_meier import HazardFormula
 from aalen._core.risk_table import RiskTable
+from aalen._estimates.quantities import in_engine
 from aalen._estimates.quantities.covariance import (
     IncrementCovariance,
     IndependentCovariance,
-    RobustCovariance,
+    robust_covariance,
 )
 from aalen._estimates.quantities.estimate import (
     ROBUST_VARIANCE,
@@ -89,9 +90,10 @@ class CumulativeHazard(Estimate):
         rule = self.sums.rule
         if rule.variance != "robust":
             return IndependentCovariance(self.sums.increments.variance)
-        risk_intervals = self.risk_intervals(f"{purpose} under var_type='robust'")
+        purpose, counted = f"{purpose} under var_type='robust'", self._counted
+        risk_intervals = counted.for_influence.risk_intervals(self._index, purpose)
         jackknife = Influence.of_hazard(self.table, risk_intervals, rule.is_product)
-        return RobustCovariance(jackknife, named_clusters=risk_intervals.cluster is not None)
+        return robust_covariance(jackknife, risk_intervals.cluster is not None, counted, purpose)
 
     def jackknife(self, purpose: str) -> Influence:
         if self.sums.rule.variance == "robust":
@@ -116,7 +118,8 @@ class CumulativeHazard(Estimate):
     def unweighted(self, purpose: str) -> RiskTable:
         if not self._counted.design.weighted:
             return self.table
-        return unweighted(self.table, self.risk_intervals(f"{purpose} under var_type='robust'"))
+        purpose, counted = f"{purpose} under var_type='robust'", self._counted.for_counting
+        return unweighted(self.table, counted.risk_intervals(self._index, purpose))
 
     def event_size(self, rows: Ints) -> Floats:
         """Return what one more event just after each row would add to its increment's numerator."""
@@ -128,6 +131,8 @@ class CumulativeHazard(Estimate):
 
 def robust_variance(counted: CountedData, rule: HazardFormula) -> Floats:
     """Return the infinitesimal-jackknife variance of H at every row of every curve."""
+    if counted.second_pass is not None:
+        return np.concatenate(in_engine.hazard_variances(counted, rule.is_product))
     variances = [np.empty(0)]
     for index in range(counted.table.curves):
         table = counted.table.curve(index)

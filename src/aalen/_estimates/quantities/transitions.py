@@ -14,10 +14,12 @@ from aalen._core.estimators.transition_matrices import Increments
 from aalen._core.risk_table import RiskTable
 from aalen._core.sorting import in_order, search
 from aalen._estimates.quantities.covariance import (
+    EngineCovariance,
     IncrementCovariance,
     IndependentCovariance,
     MultinomialCovariance,
     RobustCovariance,
+    robust_covariance,
 )
 from aalen._studies.counted.counted_data import CountedData
 
@@ -140,13 +142,13 @@ class Transitions:
         hazard, at_risk, _ = self._all_increments()
         return IndependentCovariance(borgan_variance(hazard * at_risk, at_risk))
 
-    def robust_covariance(self, purpose: str) -> RobustCovariance:
+    def robust_covariance(self, purpose: str) -> RobustCovariance | EngineCovariance:
         """Return the infinitesimal-jackknife covariance of the increments.
 
         Each row is at risk in its state's risk sets, and in each census that it is present at.
         """
         states, times = self.at_risk.shape
-        sojourns, risk_intervals = self._sojourns(purpose)
+        sojourns, risk_intervals = self.sojourns(purpose, self.counted.for_influence)
         n_census_shares = self.census_shares.size
         rows = [np.arange(len(sojourns.state))]
         firsts = [sojourns.state * times + risk_intervals.first]
@@ -174,11 +176,12 @@ class Transitions:
         )
         hazard, at_risk, risk_set = self._all_increments()
         jackknife = Influence(placed, hazard, ratio(1.0, at_risk), risk_set)
-        return RobustCovariance(jackknife, named_clusters=risk_intervals.cluster is not None)
+        named_clusters = risk_intervals.cluster is not None
+        return robust_covariance(jackknife, named_clusters, self.counted, purpose)
 
     def robust_variance(self) -> Floats:
         """Return the robust variance of the probabilities, of shape (states, steps)."""
-        variance = self.chain.robust_variance(self._sojourns("the robust variance")[0])
+        variance = self.chain.robust_variance(self.sojourns("the robust variance", self.counted)[0])
         if self.early_steps:
             covariance = self.robust_covariance("the robust variance")
             first_step = 1.0 * (np.arange(self.chain.steps) == 0)
@@ -188,7 +191,7 @@ class Transitions:
 
     def unweighted(self, table: RiskTable, purpose: str) -> RiskTable:
         """Return the table of all transitions and all at risk, without sampling weights."""
-        return unweighted(table, self._sojourns(purpose)[1])
+        return unweighted(table, self.sojourns(purpose, self.counted.for_counting)[1])
 
     def _all_increments(self) -> tuple[Floats, Floats, Ints]:
         """Return the size, Y and risk set of each increment, those of censuses included."""
@@ -202,9 +205,9 @@ class Transitions:
             ),
         )
 
-    def _sojourns(self, purpose: str) -> tuple[Sojourns, RiskIntervals]:
-        """Return the group's rows, indexed by the steps of ``chain`` and the rows of ``time``."""
-        kept, states = self.counted.rows_of_group(self.group, purpose), len(self.at_risk)
+    def sojourns(self, purpose: str, rows: CountedData) -> tuple[Sojourns, RiskIntervals]:
+        """Return the group's ``rows``, indexed by the steps of ``chain`` and by ``time``."""
+        kept, states = rows.rows_of_group(self.group, purpose), len(self.at_risk)
         size, increments = len(kept.time), self.chain.increments
         last = search(self.time, kept.time, "right") - 1
         first = np.zeros_like(last)

@@ -152,7 +152,8 @@ class Pair:
         quick = self.compared.estimate.covariance_with(self.reference.estimate, times)
         if quick is not None:
             return quick
-        return np.array([compared @ other for compared, other in self.influences(times)])
+        covariance = self.compared.estimate.covariance("a comparison")
+        return covariance.inner_products(self.influences(times))
 
     def influences(self, times: Floats) -> Iterator[Floats]:
         """Yield, for each time, each cluster's influence on both curves; shape (2, clusters)."""

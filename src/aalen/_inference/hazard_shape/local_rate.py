@@ -183,10 +183,15 @@ class LocalRate:
             size = at_risk * np.where(staying > 1e-9, staying, 1.0) ** power
             missed_variance[places] = np.where(staying > 1e-9, 0.0, self._event_variances[places])
         variance = np.empty(len(lines.level))
-        for point in range(len(variance)):
+
+        def factors_at(point: int) -> Floats:
+            """Return the factors of the increments, and note the variance that they miss."""
             window, weights = lines.weights(point)
             everywhere, factors = np.zeros(len(experience.time)), np.zeros(len(table.time))
             everywhere[window] = weights
             factors[rows] = everywhere[places] * size
-            variance[point] = covariance.variance(factors) + weights**2 @ missed_variance[window]
+            variance[point] = weights**2 @ missed_variance[window]
+            return factors
+
+        variance += covariance.variance_of_each(map(factors_at, range(len(variance))))
         return variance

@@ -105,8 +105,8 @@ class KernelRate:
         kernel_mass = kernel.coverage(times, self.low, self.high, width)
         if self._curve.fit.method.robust:
             covariance, time = self._hazard.covariance("smoothed_hf_cb"), self._curve.table.time
-            sums = [covariance.variance(kernel.kernel((t - time) / width)) for t in times]
-            variance = ratio(np.array(sums), kernel_mass**2)
+            sums = covariance.variance_of_each(kernel.kernel((t - time) / width) for t in times)
+            variance = ratio(sums, kernel_mass**2)
         else:  # the increments are independent, so all times are done at once
             variance = self._smooth(self._increments.variance, times, width, 2)
         lower, upper = hazard_limits(rate, normal_quantile(tail) * np.sqrt(variance), "log")

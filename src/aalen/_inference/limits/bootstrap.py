@@ -5,6 +5,7 @@ import numpy as np
 from aalen._core.arrays import Floats
 from aalen._core.estimators.influence import resamples
 from aalen._core.estimators.nelson_aalen_kaplan_meier import HazardFormula
+from aalen._errors import DataError
 from aalen._estimates.fit import FittedCurve
 from aalen._estimates.quantities.turnbull import Refit
 from aalen._inference.limits import turnbull_limits
@@ -30,6 +31,11 @@ def _resampled(
 ) -> Floats:
     """Return S in each bootstrap sample, of shape (count, times)."""
     hazard = curve.hazard
+    if curve.fit.design.weighted and curve.fit.design.in_engine:
+        raise DataError(
+            "bootstrap_cb needs the rows, and an engine returns only the sums of their weights. "
+            "Fit it again from rows in memory."
+        )
     risk_intervals, rows = hazard.risk_intervals("bootstrap_cb"), hazard.jump_rows
     steps = np.searchsorted(rows, curve.rows_at(times), side="right")
     rule, draws = HazardFormula(hazard.sums.rule.hazard, "aalen"), []

@@ -66,7 +66,7 @@ def effective_size(curve: FittedCurve, times: Floats, value: Floats, variance: F
 def unweighted_counts(curve: FittedCurve) -> RiskTable:
     """Return the events and Y without sampling weights; approximately, if the rows are gone."""
     counted, table = curve.fit.counted, curve.estimate.risk_table
-    if not (counted.design.weighted and counted.why_no_rows):
+    if not (counted.design.weighted and counted.for_counting.why_no_rows):
         return curve.estimate.unweighted("counting events")
     events, censored, at_risk = np.array(table.counts) / counted.typical_weight(curve.group)
     return RiskTable.single(table.time, events, censored, at_risk, table.width)

@@ -13,6 +13,7 @@ from aalen._core.arrays import Bools, Floats
 from aalen._core.confidence.transforms import hazard_limits, normal_quantile
 from aalen._errors import DataError, check_between, option
 from aalen._estimates.fit import Fit, FittedCurve
+from aalen._estimates.quantities.covariance import IncrementCovariance
 from aalen._estimates.quantities.estimate import Estimate
 from aalen._estimates.quantities.survival import Survival
 from aalen._inference.limits import follow_up, gamma_beta, pointwise, turnbull_limits
@@ -26,11 +27,16 @@ class ScalarEstimate(NamedTuple):
     variance: float
     #: Each cluster's influence, of shape (clusters,).
     influence: Floats
+    #: The covariance of the increments from which it was estimated.
+    increments: IncrementCovariance
 
     def covariance(self, other: "ScalarEstimate") -> float:
         """Return the covariance with another estimate, which comes from shared clusters."""
-        shared = min(len(self.influence), len(other.influence))
-        return float(self.influence[:shared] @ other.influence[:shared])
+        both = self.influence, other.influence
+        if not all(map(len, both)):
+            return 0.0
+        padded = [np.pad(each, (0, max(map(len, both)) - len(each))) for each in both]
+        return float(self.increments.inner_products([padded])[0])
 
 
 def hazard_increment(curve: FittedCurve, starts: Floats, stops: Floats) -> pointwise.Interval:
@@ -217,7 +223,7 @@ def mean_with_error(curve: FittedCurve, tau: float, purpose: str = "mean_cb") ->
         weights = estimate.gradient(durations)
     covariance = estimate.covariance(purpose)
     return ScalarEstimate(
-        mean(curve, tau), covariance.variance(weights), covariance.influence(weights)
+        mean(curve, tau), covariance.variance(weights), covariance.influence(weights), covariance
     )
 
 

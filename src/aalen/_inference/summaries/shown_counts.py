@@ -34,9 +34,9 @@ def sizes(fit: Fit) -> Sizes:
     design, rows, ids, table = fit.design, _rows_of(fit), fit.subjects, fit.counted.table
     if not (design.has_ids and design.event_ends_risk) or design.states or _is_custom(fit):
         return Sizes(ids)
-    if rows is not None:
-        ends = _amounts(rows, weighted=False) * ((rows.outcome > 0) | ~_continued(rows))
-        exits = np.array([ends.sum()]) if rows.group is None else np.bincount(rows.group, ends)
+    if (known := fit.counted.for_counting.kept_rows) is not None:
+        ends = _amounts(known, weighted=False) * ((known.outcome > 0) | ~_continued(known))
+        exits = np.array([ends.sum()]) if known.group is None else np.bincount(known.group, ends)
     elif design.weighted:
         return Sizes(ids, of_ids=True)
     else:
@@ -54,7 +54,8 @@ def are_weighted(fit: Fit) -> bool:
     """Return whether the counts shown are sums of weights: on request, or for want of the rows."""
     if any(note.code == "group-counts" for note in fit.notes):  # adjusted curves have actual ones
         return False
-    return fit.design.weighted and (fit.weighted_counts or _rows_of(fit) is None)
+    has_rows = not _is_custom(fit) and fit.counted.for_counting.kept_rows is not None
+    return fit.design.weighted and (fit.weighted_counts or not has_rows)
 
 
 def hides_changes(fit: Fit) -> bool:
@@ -67,7 +68,7 @@ def risk_table(fit: Fit) -> RiskTable:
     counted, table = fit.counted, fit.table
     if _is_custom(fit):
         return table
-    recount = counted.kept_rows is not None and (
+    recount = counted.for_counting.kept_rows is not None and (
         (counted.weighted and not fit.weighted_counts) or changes_of_group(fit) is not None
     )
     if not fit.of_states:
@@ -150,6 +151,8 @@ def ids_overlap(rows: KeptRows) -> bool:
 
 def _may_change_group(counted: CountedData) -> bool:
     """Return whether a subject may have changed group, which is a late entry into the new one."""
+    if counted.source is not None and not counted.source.shares_ids:
+        return False
     return counted.has_ids and counted.design.delayed and len(counted.groups) > 1
 
 
@@ -164,7 +167,7 @@ def _recounted(
     counted: CountedData, table: RiskTable, weighted: bool, by_state: bool = False
 ) -> RiskTable:
     """Count the kept rows at the times of ``table``, which has curves by event type or by state."""
-    rows, curves = counted.kept_rows, []
+    rows, curves = counted.for_counting.kept_rows, []
     assert rows is not None
     continued = _continued(rows) | _changes(counted, rows)
     rows = replace(rows, total_weight=_amounts(rows, weighted), continued=continued)

@@ -1,8 +1,10 @@
 """What a study keeps once its rows are counted."""
 
-from collections.abc import Sequence
+import copy
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import combinations_with_replacement
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -29,7 +31,8 @@ from aalen._studies.counted.entry_times import first_entry, last_join, last_join
 from aalen._studies.counted.kept_rows import Exits, Intervals, KeptRows, rows_from_exits
 from aalen._studies.counted.relative_cohort import NetSurvivalSums, People
 
-if TYPE_CHECKING:  # it loads Narwhals
+if TYPE_CHECKING:  # they load Narwhals
+    from aalen._studies.counted.second_pass import SecondPass
     from aalen._studies.engines.source import Source
 
 
@@ -41,6 +44,7 @@ class TransitionCounts(NamedTuple):
     by_stratum_or_state: RiskTable
     kept_rows: KeptRows | None = None
     source: "Source | None" = None
+    second_pass: "SecondPass | None" = None
 
 
 class Condition(NamedTuple):
@@ -104,11 +108,12 @@ class CountedData:
     saved_weights: list[float] | None = None
     #: The step of each saved curve that lay on a grid, by its index.
     saved_steps: dict[int, float] | None = None
-    #: The kept rows, if they were in memory and the tables do not say all about them.
+    #: The kept rows, if the tables do not say all about them. An engine's cells may stand in.
     kept_rows: KeptRows | None = None
-    #: If an engine counted the rows, the means to read them again. Whatever changes the counts or
-    #: the groups drops it.
+    #: If an engine counted the rows, the means to read them again; and if the robust variance
+    #: needs that, the sums that it is made of. Saving, merging and ``given`` drop both.
     source: "Source | None" = None
+    second_pass: "SecondPass | None" = None
     #: Under ``keep_rows`` or with covariates, the user's names for the rows, which are then kept.
     row_names: RowNames | None = None
     #: What pairs the rows with the markers of a screen, and the rows themselves if ``kept_rows`` is
@@ -276,17 +281,55 @@ class CountedData:
             )
         return None
 
+    @property
+    def why_no_influence(self) -> str | None:
+        """Why ``for_influence`` has no rows, as the end of a message; None if it has."""
+        return None if self.second_pass and self.second_pass.is_possible else self.why_no_rows
+
+    @property
+    def for_influence(self) -> "CountedData":
+        """This study, with the rows whose influences are needed: its own, or an engine's cells.
+
+        Only ``inner_products`` or ``cross_products`` may square such influences.
+        """
+        return self if self.second_pass is None else self._with_rows(self.second_pass.cells)
+
+    @property
+    def for_counting(self) -> "CountedData":
+        """This study, with rows that are good for counting without weights, and for no variance."""
+        return self if self.second_pass is None else self._with_rows(self.second_pass.tallies)
+
+    def _with_rows(self, rows: KeptRows) -> "CountedData":
+        changed = copy.copy(self)  # which keeps the design, as ``replace`` would not
+        vars(changed).update(kept_rows=rows, second_pass=None)
+        return changed
+
+    def inner_products(self, pairs: Iterable[Iterable[Floats]]) -> Floats:
+        """Return Σ UV over the clusters, for each pair of influences from ``for_influence``."""
+        if self.second_pass is None:
+            return np.array([first @ second for first, second in pairs])
+        return self.second_pass.inner_products(pairs)
+
+    def cross_products(self, influences: Floats) -> Floats:
+        """Return the matrix of ``inner_products`` of all the rows of ``influences``."""
+        if self.second_pass is None:
+            return influences @ influences.T
+        products = np.zeros((len(influences), len(influences)))
+        pairs = combinations_with_replacement(list(influences), 2)
+        products[np.triu_indices(len(products))] = self.inner_products(pairs)
+        return products + np.triu(products, 1).T
+
     def typical_weight(self, group: int) -> float:
         """Return what one more event would add to the count: Σw²/Σw of the group's weights."""
         if not self.weighted:
             return 1.0
         if self.saved_weights is not None:
             return self.saved_weights[group]
-        if self.kept_rows is None:  # counted in an engine, or saved in format 1
+        if (kept := self.for_counting.kept_rows) is None:  # as when saved in format 1
             n_types = len(self.event_types)
             at_risk = self.table.part(group * n_types, n_types).counts.at_risk
             return float(at_risk.max(initial=0) / max(self.subjects[group], 1)) or 1.0
-        rows = self.kept_rows.of_group(group)
+        rows = kept.of_group(group)
         total = rows.total_weight
         if total is None or not total.any():
             return 1.0

@@ -6,8 +6,9 @@ as rows in memory do, so the results, errors and warnings are the same.
 
 With delayed entry, exits and entries are counted separately, since their pairs would be far more
 numerous. Any pairing of a cell's entries with its exits gives the same risk table, so they are
-paired again in order. Only the rows that a check will reject keep their own pair. With sampling
-weights, a pair has the mean weight of its exits, and that of its entries as well.
+paired again in order. Only the rows that a check will reject keep their own pair.
+
+With sampling weights, the engine returns each cell's sums of the weights and of their squares.
 
 With ids, the rules of ``link_rows.py`` run as window functions, and their flags are part of a cell.
 """
@@ -22,7 +23,7 @@ import numpy as np
 
 from aalen._core.arrays import Floats, Ints
 from aalen._core.ties import distinct_times
-from aalen._errors import DataError, collect_advice
+from aalen._errors import DataError, NeedsRowsError, collect_advice
 from aalen._files.column_types.float32 import number_as_printed
 from aalen._studies.columns.convert import Column, factor
 from aalen._studies.columns.row_checks import BadRowPolicy, Rows
@@ -39,7 +40,7 @@ from aalen._studies.engines.window_ops import (
     OUTCOMES,
     outcome_codes,
 )
-from aalen._studies.histories.history import FROM_THE_START, History, IdMeaning, Reader
+from aalen._studies.histories.history import FIRST, History, IdMeaning, Reader
 
 _SUMS = ("rows", "amount", "weight", "square", "subject", "closest")
 
@@ -72,11 +73,13 @@ def aggregate(
             f"the rows again with {obstacle}. {collect_advice()}, or compute the times as plain "
             "numbers"
         )
-        return rows, timing, history, Source(select, query, labels, np.empty(0), obstacle)
+        return rows, timing, history, Source(select, query, labels, {}, obstacle)
     rows.notes += scale.notes
     if scale.renamed:
         rows.time_name = None
-    source = Source(select, query, labels, _distinct_times(rows, timing))
+    source = Source(
+        select, query, labels, _times(rows, timing), shares_ids=_shares_ids(rows, history)
+    )
     return rows, scale.remaining(timing), history, source
 
 
@@ -98,7 +101,8 @@ def _count(
     types = dict(frame.collect_schema())
     for role in ("counts", "weights"):
         if role in types and not types[role].is_numeric():
-            raise DataError(f"in an engine, {role} must be a numeric column. Cast it first.")
+            error = DataError if role == "counts" else NeedsRowsError
+            raise error(f"in an engine, {role} must be a numeric column. Cast it first.")
 
     outcome = outcome_codes(frame, types, read) if "id" in types else {}
     query = Query(frame, types, scale, timing, ids, outcome)
@@ -114,12 +118,21 @@ def _count(
     return cells, query
 
 
-def _distinct_times(rows: Rows, timing: Timing) -> Floats:
-    """Return the times and entries of the cells, as a second pass will have them."""
-    times = np.concatenate([_floats(rows[role]) for role in ("time", "entry") if role in rows])
-    if timing.resolution is not None:
-        times = round_up(times, timing.resolution)
-    return np.unique(np.append(times[np.isfinite(times)] + 0.0, FROM_THE_START))
+def _times(rows: Rows, timing: Timing) -> dict[str, Floats]:
+    """Return the time and any entry of each cell, as a second pass will have them."""
+    times = {role: _floats(rows[role]) for role in ("time", "entry") if role in rows}
+    if timing.resolution is None:
+        return times
+    return {role: round_up(values, timing.resolution) for role, values in times.items()}
+
+
+def _shares_ids(rows: Rows, history: History | None) -> bool:
+    """Return whether some id has rows in several groups, even if some are then left out."""
+    if history is None:
+        return False
+    has_history = np.all([np.isfinite(_floats(rows[r])) for r in ("time", "entry") if r in rows], 0)
+    has_history &= ~history.subject.missing()
+    return bool((has_history & history.opens & (history.link != FIRST)).any())
 
 
 def _engine_name(role: str) -> str:
@@ -141,29 +154,32 @@ def _as_rows(
     Return too the columns that decide each row's group, stratum and outcome.
     """
     rows = amount = _floats(cells["rows"])
+    is_counted = np.ones(len(rows), dtype=bool)
     if "counts" in cells:
         counts = _floats(cells["counts"])
-        amount = np.where(counts == 1, _floats(cells["amount"]), counts)
+        is_counted = counts == 1
+        amount = np.where(is_counted, _floats(cells["amount"]), counts)
+    rows_each = np.divide(rows, amount, out=np.zeros(len(rows)), where=is_counted)
     if "weights" in cells:
-        given, total = _floats(cells["weights"]), _floats(cells["weight"])
-        mean = np.divide(total, amount, out=given.copy(), where=total > 0)
-        square = np.divide(_floats(cells["square"]), amount, out=given**2, where=total > 0)
-        cells["weight"], cells["square"] = (Column("weights", None, x) for x in (mean, square))
+        order, amount, weights = _with_same_moments(cells, amount)
+        cells = {name: column.take(order) for name, column in cells.items()}
+        cells["weight"], rows_each = Column("weights", None, weights), rows_each[order]
+        rows = np.multiply(rows_each, amount, out=rows[order], where=rows_each > 0)
     if "side" in cells:
         side, time = cells.pop("side").values, _floats(cells["time"])
         exits, entries, paired = _pair_entries_with_exits(cells, side, time, amount)
         unpaired = np.flatnonzero(side < 0)
         entry = np.append(time[entries], _floats(cells["entry"])[unpaired])
         order = np.append(exits, unpaired)
-        rows = np.append(rows[exits] * (paired / amount[exits]), rows[unpaired])
+        rows = np.append(rows_each[exits] * paired, rows[unpaired])
         amount = np.append(paired, amount[unpaired])
-        weights = cells.get("weight")
+        at_entry = cells.get("weight")
         cells = {name: column.take(order) for name, column in cells.items()}
         cells["entry"] = Column("entry", None, entry)
-        if weights is not None:
-            cells["entry_weights"] = weights.take(np.append(entries, unpaired))
+        if at_entry is not None:
+            cells["entry_weights"] = at_entry.take(np.append(entries, unpaired))
     if "weights" in cells:
-        cells["weights"], cells["squared_weights"] = cells["weight"], cells["square"]
+        cells["weights"] = cells["weight"]
     history = None
     if "link" in cells:
         subject = factor(replace(cells["subject"], role="id", name=names["id"]))
@@ -172,7 +188,7 @@ def _as_rows(
         flags: dict[str, Any] = {name: cells[name].values for name in marks if name in cells}
         history = History(subject, **flags)
     cells["counts"] = Column("counts", None, amount)
-    added = (*MARKS, "entry_weights", "squared_weights")
+    added = (*MARKS, "entry_weights")
     roles = dict.fromkeys([*names, "counts", *(name for name in added if name in cells)])
     if "entry" in cells:
         roles["entry"] = None
@@ -184,6 +200,27 @@ def _as_rows(
     if "reached" in cells:
         labels += STATE_FLAGS
     return Rows(columns, policy, rows), history, {name: cells[name] for name in labels}
+
+
+def _with_same_moments(cells: dict[str, Column], amount: Floats) -> tuple[Ints, Floats, Floats]:
+    """Return rows with the same number, sum and sum of squares of the weights as each cell has.
+
+    Estimates and variances depend on nothing else of the weights. Of n subjects, one is put
+    √(n − 1) standard deviations above the mean, and the others 1/√(n − 1) below it. The results
+    are each row's cell, count and weight. A cell that a check will reject is left as it is.
+    """
+    total, weight = _floats(cells["weight"]), _floats(cells["weights"])
+    np.divide(total, amount, out=weight, where=total > 0)
+    several = np.flatnonzero((total > 0) & (amount > 1))
+    mean, size = weight[several], amount[several]
+    variance = _floats(cells["square"])[several] / size - mean**2
+    varies = variance > 1e-14 * mean**2
+    split, mean, others = several[varies], mean[varies], size[varies] - 1
+    below = np.minimum(np.sqrt(variance[varies] / others), mean * (1 - 1e-15))
+    amount = amount.copy()
+    amount[split], weight[split] = 1.0, mean + below * others
+    order = np.append(np.arange(len(amount)), split)
+    return order, np.append(amount, others), np.append(weight, mean - below)
 
 
 def _pair_entries_with_exits(

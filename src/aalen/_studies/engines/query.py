@@ -6,7 +6,7 @@ from typing import Any
 import narwhals.stable.v2 as nw
 import numpy as np
 
-from aalen._errors import DataError, option
+from aalen._errors import DataError, TooManyTimesError, option
 from aalen._studies.columns.convert import Column, convert
 from aalen._studies.columns.times.read_times import Timing
 from aalen._studies.engines.backends import READ_ONCE, on_both_sides
@@ -68,7 +68,7 @@ class Query:
                 )
         result = gather(frame.group_by(sorted(keys)).agg(*sums).head(MOST_CELLS + 1))
         if len(result) > MOST_CELLS:
-            raise DataError(
+            raise TooManyTimesError(
                 f"there are over {MOST_CELLS:,} distinct combinations of labels and time, too many "
                 f"to bring back. {self._fewer_times()}"
             )

@@ -4,28 +4,50 @@ The checks ran in memory, on the cells of the first pass. So the codes of groups
 outcomes are not worked out again: they are joined to the rows by the labels of the cells.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
+from functools import cached_property
 from typing import Any
 
 import narwhals.stable.v2 as nw
 import numpy as np
 from numpy.typing import ArrayLike
 
-from aalen._core.arrays import Array, Floats, Ints
-from aalen._errors import DataError, NeedsRowsError
+from aalen._core.arrays import Array, Bools, Floats, Ints
+from aalen._errors import DataError, NeedsRowsError, printable
 from aalen._studies.columns.convert import Column, factor
 from aalen._studies.engines.backends import READ_ONCE, join_table, refusing_spent_streams
 from aalen._studies.engines.column_types import as_ticks, with_floats
 from aalen._studies.engines.query import Query
 from aalen._studies.engines.times import on_scale
 from aalen._studies.engines.window_ops import gather, is_blank
+from aalen._studies.histories.history import FROM_THE_START
 
 #: The flags of a history that decide whether a row of a multi-state study is kept, and its outcome.
 STATE_FLAGS = ("instant", "reached")
 #: What stands for a blank among labels that are numbers, since no engine joins on a null.
 _BLANK = -1e300
+#: The errors for a closed connection, a dropped table and a missing file.
+_GONE = ("ConnectionException", "CatalogException", "IOException", "FileNotFoundError")
+
+
+@contextmanager
+def _reading_again() -> Iterator[None]:
+    """Turn an engine's error for data that is no longer there into a DataError with a remedy."""
+    try:
+        with refusing_spent_streams():
+            yield
+    except Exception as error:
+        cause = error.__cause__ or error  # Narwhals wraps some errors
+        if type(cause).__name__ not in _GONE:
+            raise
+        reason = printable(str(cause).partition("\n")[0][:200])
+        raise DataError(
+            f"the data had to be read again, and could not be ({reason}). Keep the connection "
+            "open, and the tables or files in place, while you use the study or the fit."
+        ) from error
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,23 +60,40 @@ class Source:
     #: The columns of labels and outcomes by their names in the query, with a value for each cell;
     #: after ``of_kept``, for each combination of them that the study kept.
     labels: dict[str, Column]
-    #: Every distinct time and entry that ``rows`` can have, ascending. Join on these by equality.
-    times: Floats
+    #: The ``time`` and any ``entry`` of each cell, exactly as ``rows`` has them.
+    cell_times: dict[str, Floats]
     #: What keeps the engine from giving the rows, and the remedy, if anything does.
     obstacle: str | None = None
     #: The codes that each combination of ``labels`` has in the study.
     codes: dict[str, Array] = field(default_factory=dict)
     #: Whether the study left out no row, so that none need be checked again.
     keeps_all: bool = False
+    #: Whether some id may have rows in several groups.
+    shares_ids: bool = False
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Pickle as None, since a connection to an engine does not outlive its process."""
         return type(None), ()
 
+    @cached_property
+    def times(self) -> Floats:
+        """Every distinct time and entry that ``rows`` can have, ascending, to join on."""
+        return np.unique(np.concatenate([[FROM_THE_START], *self.cell_times.values()]) + 0.0)
+
     def of_kept(
-        self, cells: Ints | None, codes: Mapping[str, Array | None], keeps_all: bool
+        self,
+        cells: Ints | None,
+        codes: Mapping[str, Array | None],
+        from_start: Bools | None,
+        keeps_all: bool,
     ) -> "Source":
-        """Return the source of the rows in ``cells`` (None for all), which have these codes."""
+        """Return the source of the rows in ``cells`` (None for all), which have these codes.
+
+        ``from_start`` marks those whose entry has become ``FROM_THE_START``.
+        """
+        times = {role: x if cells is None else x[cells] for role, x in self.cell_times.items()}
+        if from_start is not None and "entry" in times:
+            times["entry"] = np.where(from_start, FROM_THE_START, times["entry"])
         given = {name: values for name, values in codes.items() if values is not None}
         labels = {n: c if cells is None else c.take(cells) for n, c in self.labels.items()}
         combination = np.zeros(len(given["outcome"]), dtype=np.int64)
@@ -68,9 +107,21 @@ class Source:
             self,
             labels={name: column.take(first) for name, column in labels.items()},
             codes={name: values[first].astype(np.int64) for name, values in given.items()},
+            cell_times=times,
             keeps_all=keeps_all,
         )
 
+    def of_groups(self, kept: Bools) -> "Source":
+        """Return the source of the rows in the groups that ``kept`` marks."""
+        if "group" not in self.codes:
+            return self
+        chosen = kept[self.codes["group"]]
+        codes = {name: values[chosen] for name, values in self.codes.items()}
+        codes["group"] = (np.cumsum(kept) - 1)[codes["group"]]
+        labels = {name: column.take(chosen) for name, column in self.labels.items()}
+        return replace(self, labels=labels, codes=codes)
+
+    @_reading_again()
     def rows(self, purpose: str, extra: Mapping[str, str] | None = None) -> Any:
         """Return a lazy Narwhals frame of exactly the rows that the study kept.
 
@@ -87,7 +138,7 @@ class Source:
         frame = self.query.kept_rows(frame, self.keeps_all and "reached" not in self.labels)
         table: dict[str, Array] = {f"code_{name}": codes for name, codes in self.codes.items()}
         for name, column in self.labels.items():
-            frame, table[name] = _as_key(frame, name, column)
+            frame, table[name] = as_key(frame, name, column)
         keys = list(zip(*(table[name] for name in self.labels), strict=True))
         if len(set(keys)) < len(keys):
             raise DataError(
@@ -105,11 +156,12 @@ class Source:
             *(nw.col(old).alias(new) for old, new in zip(hidden, extra, strict=True)),
         )
 
-    def collect(self, query: Any) -> dict[str, Array]:
-        """Run a query on ``rows`` whose result is small and numeric, and return its columns."""
-        with refusing_spent_streams():
-            result = gather(query)
-        return {name: np.asarray(result[name].to_numpy()) for name in result.columns}
+
+@_reading_again()
+def collect(query: Any) -> dict[str, Array]:
+    """Run a query on ``Source.rows`` whose result is small and numeric, and return its columns."""
+    result = gather(query)
+    return {name: np.asarray(result[name].to_numpy()) for name in result.columns}
 
 
 def check_unchanged(seen: ArrayLike, counted: ArrayLike) -> None:
@@ -123,7 +175,7 @@ def check_unchanged(seen: ArrayLike, counted: ArrayLike) -> None:
         )
 
 
-def _as_key(frame: Any, name: str, column: Column) -> tuple[Any, Array]:
+def as_key(frame: Any, name: str, column: Column) -> tuple[Any, Array]:
     """Return the frame with a column of labels cast to text or floats, and ``column`` likewise."""
     dtype, blank = frame.collect_schema()[name], column.missing()
     values = [column.value(row) for row in np.flatnonzero(~blank).tolist()]

@@ -61,11 +61,14 @@ def rates_of(
         events[curve], exposure[curve] = periods.total(counted_events), periods.exposure(start)
         # Subjects who pass through a state in no time are at risk in it, but add no person-time.
         exposure[curve, exposure[curve] < 10 * instant * periods.total(curve_table.at_risk)] = 0.0
-        if robust and counted.why_no_rows is None:
+        if robust and counted.why_no_influence is None:
             rate = ratio(events[curve], exposure[curve])
-            variance = periods.robust_variance(
-                counted.risk_intervals(curve, "a robust limit"), rate, start
+            risk_intervals = counted.for_influence.risk_intervals(curve, "a robust limit")
+            residuals, variance = (
+                periods.residuals(risk_intervals, rate, start),
+                np.zeros(len(rate)),
             )
+            variance[rate > 0] = counted.inner_products((each, each) for each in residuals)
             group, event_type = divmod(curve, len(counted.event_types))
             weight = counted.typical_weight(group)
             lower[curve], upper[curve] = rate_limits(events[curve], alpha, variance, weight)
@@ -96,7 +99,7 @@ def describe_rates(counted: CountedData, rates: ByInterval) -> str:
         sentence = "Mortality ratios by period were the observed divided by the expected deaths"
     if not rates.robust:
         return f"{sentence}, with exact Poisson intervals (Garwood 1936)."
-    if counted.why_no_rows is not None:
+    if counted.why_no_influence is not None:
         return f"{sentence}."
     variance = f"the robust variance{clustering_phrase(counted)}"
     return (
@@ -115,15 +118,16 @@ def _is_robust(counted: CountedData, limits: str | None) -> bool:
                 f"{poisson} needs unweighted numbers of events, and these have sampling weights. "
                 f"Leave it out, or pass numbers of identical subjects as {option('counts')}."
             )
-        if limits == "robust" and counted.why_no_rows is not None:
-            raise DataError(f"robust limits need subjects' rows, and {counted.why_no_rows}")
+        if limits == "robust" and counted.why_no_influence is not None:
+            raise DataError(f"robust limits need subjects' rows, and {counted.why_no_influence}")
         return limits == "robust"
     robust = design.weighted or (
         design.at_risk_is_count and (design.clustered or not design.event_ends_risk)
     )
-    if robust and counted.why_no_rows is not None:
+    if robust and counted.why_no_influence is not None:
         other = "" if design.weighted else f" If events are independent, pass {poisson}."
         warn(
-            f"the rates have no limits: robust ones need the rows, and {counted.why_no_rows}{other}"
+            f"the rates have no limits: robust ones need the rows, and "
+            f"{counted.why_no_influence}{other}"
         )
     return robust

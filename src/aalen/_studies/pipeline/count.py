@@ -15,9 +15,11 @@ from aalen._studies.columns.row_checks import Factor
 from aalen._studies.counted.counted_data import CountedData, make_counted_data
 from aalen._studies.counted.gaps import gap_note
 from aalen._studies.counted.kept_rows import KeptRows
+from aalen._studies.histories.history import FROM_THE_START
 from aalen._studies.pipeline.valid_rows import ValidRows
 
-if TYPE_CHECKING:  # it loads Narwhals
+if TYPE_CHECKING:  # they load Narwhals
+    from aalen._studies.counted.second_pass import SecondPass
     from aalen._studies.engines.source import Source
 
 
@@ -39,7 +41,8 @@ def count_study(
     ordered_rows = _copy_of_rows(valid, outcome) if is_ordered else None
     counted = counted_data_from(study, valid, table, kept_rows, causes, ordered_rows)
     if valid.source is not None:
-        counted = replace(counted, source=source_of(valid, outcome))
+        source, second_pass = passes_of(valid, outcome)
+        counted = replace(counted, source=source, second_pass=second_pass)
     if valid.strata.codes is None:
         return counted
     return replace(
@@ -78,35 +81,69 @@ def count_rows(
         table = tally(weight=valid.total_weight)
     else:
         at_exit_and_entry = (np.array([valid.weights, valid.entry_weights]) * valid.counts).ravel()
-        table = _with_exact_ends(tally(weight=at_exit_and_entry), tally(weight=valid.counts))
+        table = _with_exact_ends(
+            tally(weight=at_exit_and_entry), tally(weight=valid.counts), n_types
+        )
     if valid.tie_width is not None:
         table = replace(table, width=valid.tie_width)
     return table.without(table.time < 0) if valid.entry_implied else table
 
 
-def _with_exact_ends(weighted: RiskTable, unweighted: RiskTable) -> RiskTable:
+def _with_exact_ends(weighted: RiskTable, unweighted: RiskTable, n_types: int) -> RiskTable:
     """Make Y exactly equal to the events where nobody else is at risk.
 
     An engine sums the weights of entries and of exits apart, so they cancel only up to rounding.
     """
-    events, _, at_risk = weighted.counts
-    nobody_else = unweighted.counts.at_risk == unweighted.counts.events
-    at_risk = np.where(nobody_else, events, at_risk)
+
+    def of_any_type(table: RiskTable) -> Array:
+        risk_sets = np.split(table.counts.events, table.bounds[n_types:-1:n_types])
+        return np.concatenate([np.tile(x.reshape(n_types, -1).sum(0), n_types) for x in risk_sets])
+
+    nobody_else = unweighted.counts.at_risk == of_any_type(unweighted)
+    at_risk = np.where(nobody_else, of_any_type(weighted), weighted.counts.at_risk)
     return replace(weighted, counts=weighted.counts._replace(at_risk=at_risk))
 
 
-def source_of(valid: ValidRows, outcome: Array, state: Array | None = None) -> "Source | None":
-    """Return the means to read these rows again from their engine; None if they are in memory."""
+def passes_of(
+    valid: ValidRows, outcome: Array, state: Array | None = None
+) -> tuple["Source | None", "SecondPass | None"]:
+    """Return the means to read these rows again from their engine, and to get a robust variance.
+
+    Both are None for rows in memory, and the second if the counts or ``KeptRows`` are enough.
+    """
     if valid.source is None:
-        return None
+        return None, None
+    from aalen._studies.counted.second_pass import SecondPass
+
     codes = {"outcome": outcome, "group": valid.groups.codes, "stratum": valid.strata.codes}
-    keeps_all = not valid.exclusions.left_out
-    return valid.source.of_kept(valid.raw_index, codes | {"source": state}, keeps_all)
+    from_start = np.asarray(valid.entry == FROM_THE_START) if valid.entry_implied else None
+    source = valid.source.of_kept(
+        valid.raw_index, codes | {"source": state}, from_start, not valid.exclusions.left_out
+    )
+    if _cells_stand_in(valid):
+        return source, None
+    tallies = replace(
+        _copy_of_rows(valid, outcome, state),
+        time=source.cell_times["time"],
+        entry=source.cell_times.get("entry"),
+        n_independent=valid.counts,
+        cluster=None,
+    )
+    return source, SecondPass(source, tallies)
+
+
+def _cells_stand_in(valid: ValidRows) -> bool:
+    """Return whether an engine's cells are as good as its rows for any estimate or variance.
+
+    They are not with ids, nor with entries that the engine counted apart from the exits.
+    """
+    assert valid.source is not None
+    return valid.cluster is None and (valid.entry is None or valid.source.query.scale is None)
 
 
 def kept_rows_of(valid: ValidRows, outcome: Array, source: Array | None = None) -> KeptRows | None:
-    """Return a copy of the rows to keep; None if the tables say all, or an engine counted them."""
-    if valid.is_plain or valid.in_engine:
+    """Return a copy of the rows to keep; None if the tables say all, or an engine keeps them."""
+    if valid.is_plain or (valid.in_engine and not _cells_stand_in(valid)):
         return None
     return _copy_of_rows(valid, outcome, source)
 

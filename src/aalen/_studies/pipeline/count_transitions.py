@@ -15,7 +15,7 @@ from aalen._errors import collect_advice
 from aalen._studies.columns.row_checks import Factor
 from aalen._studies.counted.counted_data import TransitionCounts
 from aalen._studies.histories.history import FROM_THE_START, History, Transitions
-from aalen._studies.pipeline.count import count_rows, kept_rows_of, source_of
+from aalen._studies.pipeline.count import count_rows, kept_rows_of, passes_of
 from aalen._studies.pipeline.valid_rows import ValidRows
 
 #: How long someone who passes through a state is held in it, as a share of the median time. It
@@ -114,5 +114,5 @@ def _count(
         curves_of_transitions(count_rows(valid, outcome, n_states, source), codes, n_states),
         count_rows(valid, valid.events, within=source),
         kept_rows_of(valid, outcome, start),
-        source_of(valid, outcome, start),
+        *passes_of(valid, outcome, start),
     )

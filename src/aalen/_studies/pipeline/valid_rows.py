@@ -39,9 +39,7 @@ class ValidRows:
     strata: Factor
     counts: Floats | None
     weights: Floats | None
-    #: In an engine's cells, ``weights`` is the mean weight of the rows that end there. These are
-    #: the mean of its square, and with entries, the mean weight of the rows that enter there.
-    squared_weights: Floats | None
+    #: An engine pairs entries with exits anew, so these are the weights of the rows that enter.
     entry_weights: Floats | None
     #: The code of the row's id.
     cluster: Ints | None
@@ -125,9 +123,6 @@ def validate(
     def kept(values: Array) -> Array:
         return values if index is None else values[index]
 
-    def of_cells(role: str) -> Array | None:
-        return kept(rows[role].values) if role in rows else None
-
     return ValidRows(
         time=kept(raw.time),
         entry=None if raw.entry is None else kept(raw.entry),
@@ -137,8 +132,7 @@ def validate(
         strata=raw.strata.of_kept(rows),
         counts=None if raw.counts is None else kept(raw.counts),
         weights=None if raw.weights is None else kept(raw.weights),
-        squared_weights=of_cells("squared_weights"),
-        entry_weights=of_cells("entry_weights"),
+        entry_weights=kept(rows["entry_weights"].values) if "entry_weights" in rows else None,
         cluster=None if raw.ids is None else kept(raw.ids.values),
         raw_index=index,
         exclusions=rows.exclusions(),
