@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose
 
 import aalen
 from aalen._api.estimators.base import fit_of
+from aalen._core.estimators import recurrence
 from aalen._core.regression.curves import mean_incidence
 from aalen._estimates.quantities.estimate import Estimate
 from aalen._regression.curves.averaged_incidence import AveragedIncidence
@@ -158,6 +159,7 @@ def slow_incidences(rows, moves, weight, times):
 def test_robust_errors_of_incidences_are_the_derivative_by_each_cluster(ties, monkeypatch):
     monkeypatch.setattr(mean_incidence, "_CELLS", 1)
     monkeypatch.setattr(mean_incidence, "_STEPS", 4)
+    monkeypatch.setattr(recurrence, "CELLS", 1)
     rows = awkward_rows()
     x, times, results = np.c_[rows.arm == "b", rows.x], np.unique(rows.time), []
     for family in range(16):
@@ -180,6 +182,7 @@ def test_robust_errors_of_incidences_are_the_derivative_by_each_cluster(ties, mo
 @pytest.mark.filterwarnings("ignore::aalen.DataWarning")
 def test_model_based_errors_add_those_of_baselines_coefficients_and_subjects(monkeypatch):
     monkeypatch.setattr(mean_incidence, "_STEPS", 4)
+    monkeypatch.setattr(recurrence, "CELLS", 1)
     rows, ones, results = awkward_rows(), np.ones(48), []
     x, times = np.c_[rows.arm == "b", rows.x], np.unique(rows.time)
     fits = [slow_cox(rows, x, (rows.cause == cause).to_numpy(), ones, False) for cause in (1, 2)]
@@ -313,7 +316,9 @@ def test_a_loaded_model_predicts_the_same_probabilities(tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore::aalen.DataWarning")
-def test_robust_errors_keep_their_digits_when_risks_differ_widely():
+@pytest.mark.parametrize("cells", [1, recurrence.CELLS])
+def test_robust_errors_keep_their_digits_when_risks_differ_widely(cells, monkeypatch):
+    monkeypatch.setattr(recurrence, "CELLS", cells)
     random = np.random.default_rng(1)
     x = random.uniform(-14, 14, 120)
     rows = ROWS.assign(x=x, time=np.argsort(np.argsort(random.exponential(np.exp(-x)))) + 1)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from aalen._core.arrays import Floats, Ints
-from aalen._core.estimators.recurrence import added_squares, covariance_through
+from aalen._core.estimators.recurrence import added_squares, variances
 from aalen._core.estimators.transition_matrices import Increments, TransitionMatrices, staying
 from aalen._core.sorting import changes, codes_of, in_order
 
@@ -100,13 +100,8 @@ class ProductIntegral:
         cluster's z is needed only where one of its rows enters or leaves.
         """
         states, (cluster, move, change) = len(self.start), self._changes(sojourns)
-        squares, diagonals = np.zeros((self._size, self._size)), []
-        for block, added in added_squares(self._with_risk_sets, self._moves, cluster, move, change):
-            added[0] += covariance_through(squares, block.matrices[0])
-            of_block = block.solve(added, covariance_through)
-            squares = of_block[-1]
-            diagonals.append(np.diagonal(of_block, axis1=1, axis2=2).T[:states].copy())
-        variance = np.concatenate(diagonals, axis=1)
+        blocks = added_squares(self._with_risk_sets, self._moves, cluster, move, change)
+        variance = variances(blocks, states)
         for of_state, column in zip(variance, change.T[:states], strict=True):
             # A variance this far below its terms is the rounding error of an exact 0.
             gross = np.bincount(move, column**2, self._moves).cumsum()

@@ -4,7 +4,7 @@ x is a row vector. In a robust variance each of many owners, such as clusters, h
 and all share the matrices M.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import pairwise
 from math import isqrt
 
@@ -74,10 +74,6 @@ class Recurrence:
             out[2::2] += through(out[1 : size - 1 : 2], matrices[2:size:2])
         return out
 
-    def variances(self, added: Floats) -> Floats:
-        """Return the diagonal of V[t] = MᵀV[t − 1]M + added[t], as (steps, size)."""
-        return np.diagonal(self.solve(added, covariance_through), axis1=1, axis2=2)
-
     def partial_products(self) -> tuple[Floats, Floats]:
         """Return the product of the matrices up to and including each step, and of those after it.
 
@@ -117,10 +113,35 @@ class Recurrence:
         return before
 
 
+def blocks_of(steps: int, size: int) -> list[slice]:
+    """Return slices that cover the steps, each with few enough matrices of this size to hold."""
+    length = max(_matrices_at_once(size), isqrt(steps))
+    return [slice(start, min(start + length, steps)) for start in range(0, steps, length)]
+
+
+def _matrices_at_once(size: int) -> int:
+    return max(4 * CELLS // size**2, 1)
+
+
+def variances(blocks: Iterable[tuple[Recurrence, Floats]], entries: int) -> Floats:
+    """Return the first entries of the diagonal of V[t] = MᵀV[t − 1]M + added[t]: (entries, steps).
+
+    Each of the successive ``blocks`` has its recurrence, and what is added at its steps.
+    """
+    latest, diagonals = None, []
+    for recurrence, added in blocks:
+        if latest is not None:
+            added[0] += covariance_through(latest, recurrence.matrices[0])
+        covariances = recurrence.solve(added, covariance_through)
+        latest = covariances[-1]
+        diagonals.append(np.diagonal(covariances, axis1=1, axis2=2).T[:entries].copy())
+    return np.concatenate(diagonals, axis=1)
+
+
 def added_squares(
     matrices_of: Callable[[slice], Floats], steps: int, owner: Ints, step: Ints, inputs: Floats
 ) -> Iterator[tuple[Recurrence, Floats]]:
-    """Yield each block of steps, with what its inputs add to Σxᵀx over the owners.
+    """Yield the recurrence of each of ``blocks_of``, and what its inputs add to the owners' Σxᵀx.
 
     What is added is (steps of the block, size, size), as are the matrices that ``matrices_of``
     returns for a slice of the steps. The last three arguments are those of ``before_inputs``.
@@ -129,10 +150,9 @@ def added_squares(
     brought up to date only at its next input, by the product of the blocks in between.
     """
     size = inputs.shape[1]
-    batch = max(4 * CELLS // size**2, 1)
-    length = max(batch, isqrt(steps))
-    blocks = (steps - 1) // length + 1
-    block_of = (step // length).astype(np.min_scalar_type(blocks))  # NumPy sorts these by radix
+    slices = blocks_of(steps, size)
+    blocks, batch = len(slices), _matrices_at_once(size)
+    block_of = (step // slices[0].stop).astype(np.min_scalar_type(blocks))  # to sort by radix
     in_blocks = np.split(
         np.argsort(block_of, kind="stable"), np.bincount(block_of, minlength=blocks).cumsum()[:-1]
     )
@@ -141,15 +161,14 @@ def added_squares(
     kept_x, kept_before = np.zeros((owners, size)), np.zeros(owners, np.int64)
     # The product of the matrices from the start of each block to the start of the present one.
     since = np.tile(np.eye(size), (blocks, 1, 1))
-    for block, in_block in enumerate(in_blocks):
-        start = block * length
-        recurrence = Recurrence(matrices_of(slice(start, min(start + length, steps))))
+    for block, (its_steps, in_block) in enumerate(zip(slices, in_blocks, strict=True)):
+        recurrence = Recurrence(matrices_of(its_steps))
         up_to, after = recurrence.partial_products()
         added, ordered = np.zeros(up_to.shape), owner[in_block]
         cuts = np.unique(np.searchsorted(ordered, ordered[::batch]))  # never within an owner
         for low, high in pairwise([*cuts, len(ordered)]):
             whose, rows = ordered[low:high], in_block[low:high]
-            at, change = step[rows] - start, inputs.take(rows, 0)
+            at, change = step[rows] - its_steps.start, inputs.take(rows, 0)
             opening = _vector_through(kept_x.take(whose, 0), since.take(kept_before[whose], 0))
             x = _vector_through(opening, up_to.take(at, 0))
             first = changes(whose)

@@ -33,7 +33,8 @@ class Increments(NamedTuple):
 
     def take(self, rows: Array) -> "Increments":
         """Return the increments that a mask or an index selects."""
-        return self._make(column[rows] for column in self)
+        columns: list[Array] = [column[rows] for column in self]
+        return Increments(*columns)
 
 
 class _Position(NamedTuple):

@@ -96,6 +96,26 @@ class Chain:
             recent.pop(old, None)
         return found
 
+    def known_variance(self, baselines: Baselines, risk: Floats) -> Floats:
+        """Return the variance of ``probabilities`` for known coefficients, as (own steps, states).
+
+        The last patient's is kept, since each state's curve asks for it in turn.
+        """
+        key, kept = (baselines, risk.tobytes()), self._last_variance
+        if (variance := kept.get(key)) is None:
+            probabilities = self.probabilities(baselines, risk)
+            if baselines.errors.robust:
+                variance = probabilities.robust_variance(baselines.influences)
+            else:
+                variance = probabilities.variance(baselines.variance)
+            kept.clear()
+            kept[key] = variance
+        return variance
+
+    @cached_property
+    def _last_variance(self) -> dict[tuple[Baselines, bytes], Floats]:
+        return {}
+
     @cached_property
     def _recent(self) -> dict[tuple[Baselines, bytes], StateProbabilities]:
         return {}
@@ -137,12 +157,8 @@ class PatientProbability(ProductCurve):
         return gradient
 
     def known_variance(self) -> Floats:
-        own, probabilities = self._own, self._probabilities()
-        if self.errors.robust:
-            return np.asarray(
-                probabilities.robust_variance(own.influences)[own.own_step, self._state]
-            )
-        return np.asarray(probabilities.variance(own.variance)[own.own_step, self._state])
+        variance = self._chain.known_variance(self._own, self._risk)
+        return np.asarray(variance[self._own.own_step, self._state])
 
     @property
     def risk_table(self) -> RiskTable:
