@@ -25,7 +25,9 @@ _BAR_WIDTH, _LINE_WIDTH = 20, 64
 def with_progress(items: Iterable[Item], count: int | None, title: str) -> Iterator[Item]:
     """Yield the items, and show a bar once the loop proves to be slow.
 
-    ``count`` is the number of items, or None for iterations that go on until they converge.
+    ``count`` is the number of items, or None for iterations that go on until they converge. Call
+    this in a ``for`` statement. In a variable or a comprehension it would outlive an exception, and
+    so would its bar.
     """
     return _drawing(items, count, title) if _has_viewer() else iter(items)
 

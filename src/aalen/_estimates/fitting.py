@@ -22,6 +22,7 @@ from aalen._estimates.quantities.state_probability import Probability, incidence
 from aalen._estimates.quantities.survival import Survival, TurnbullSurvival
 from aalen._estimates.quantities.turnbull import RULES, TurnbullFit
 from aalen._estimates.safeguards import check_variance
+from aalen._progress import with_progress
 from aalen._studies.counted.counted_data import CountedData
 from aalen._studies.counted.design import StudyLabels, study_labels_of
 from aalen._studies.study import Study, counted_data_of
@@ -145,7 +146,9 @@ def fit_turnbull(study: Study, method: Method) -> Fit:
         if counted.design.survival:
             advice = "For right-censored times KaplanMeier is the same estimate."
         raise DataError(f"Turnbull takes IntervalData, not {counted.study}. {advice}")
-    solutions = tuple(TurnbullFit(rows, method.options) for rows in counted.intervals)
+    solutions = []
+    for rows in with_progress(counted.intervals, len(counted.intervals), "Groups"):
+        solutions.append(TurnbullFit(rows, method.options))
     tables, hazards = zip(*(solution.table() for solution in solutions), strict=True)
     table, rule = RiskTable.join(tables, counted.table.width), RULES[method.options["estimator"]]
     fit = _fit_of_sums(study, method, Cumulative(table, rule, hazard=np.concatenate(hazards)))
@@ -191,7 +194,8 @@ def fit_probabilities(study: Study, method: Method, variance: Floats | None) -> 
     counted, curves = counted_data_of(study).collapsed, list[Probability]()
     _require_causes_or_states(counted, method)
     check_variance(counted, method, splits_ties=False)
-    for group in range(len(counted.groups)):
+    groups = range(len(counted.groups))
+    for group in with_progress(groups, len(groups), "Groups"):
         if counted.design.states:
             curves += occupations(counted, group, method.var_type, method.options["initial"])
         else:
@@ -256,7 +260,7 @@ def _require_causes_or_states(counted: CountedData, method: Method) -> None:
 
 def _robust_variances(curves: list[Probability], states: bool) -> Iterator[Floats]:
     """Yield each curve's robust variance. A group's states share one computation."""
-    for curve in curves:
+    for curve in with_progress(curves, len(curves), "Robust variance"):
         if curve.state == 0 or not states:
             variance = curve.make_transitions().robust_variance()
         yield variance[curve.state].copy()

@@ -14,6 +14,7 @@ from aalen._errors import DataError, format_value, groups_named, option, plural,
 from aalen._estimates.fit import Fit, Method, RankTestMismatch
 from aalen._estimates.quantities.net_survival import NetSurvivalEstimate
 from aalen._notes import Note, warn
+from aalen._progress import with_progress
 from aalen._studies.conditional import only_groups
 from aalen._studies.counted.counted_data import CountedData
 from aalen._studies.counted.design import Design, StudyLabels
@@ -140,7 +141,8 @@ def _weighted_sums(counted: CountedData, method: Method) -> NetSurvivalSums:
     codes, labels, weights, warnings = strata_of(people, standard)
     used = [index for index, weight in enumerate(weights) if weight > 0]
     inverse, strata = name == "pohar-perme", dict[Any, Any]()
-    for group, members in zip(people.groups.labels, people.groups.members(len(codes)), strict=True):
+    groups = zip(people.groups.labels, people.groups.members(len(codes)), strict=True)
+    for group, members in with_progress(groups, len(people.groups.labels), "Groups"):
         if group not in counted.groups:  # it has nobody left at a given time
             continue
         strata[group] = []

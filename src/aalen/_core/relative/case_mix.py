@@ -9,6 +9,7 @@ from aalen._core.arrays import Floats, ratio
 from aalen._core.relative.lexis import Cohort, Population, Walk
 from aalen._core.relative.net_survival import Stratum
 from aalen._core.running_sums import BLOCK
+from aalen._progress import with_progress
 
 #: Follow-up is cut into this many periods of equal length, and again into as many with equal
 #: numbers of rows, which are short where many leave.
@@ -47,7 +48,8 @@ def case_mix(cohort: Cohort, population: Population, sums: Stratum) -> CaseMix:
         at_entry, at_exit = (np.interp(ends, time, total) for ends in (people.entry, people.time))
         return np.diff(np.clip(total[rows, None], at_entry, at_exit), axis=0)
 
-    for start in range(0, len(cohort.time), BLOCK):
+    starts = range(0, len(cohort.time), BLOCK)
+    for start in with_progress(starts, len(starts), "Expected mortality"):
         people = cohort.take(slice(start, start + BLOCK))
         own = np.diff(list(_cumulative_hazards(people, population, knots)), axis=0)
         mean_inverse = ratio(while_at_risk(inverse_at_risk, people), while_at_risk(time, people))

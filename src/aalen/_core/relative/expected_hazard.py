@@ -14,6 +14,7 @@ from aalen._core.relative.lexis import Changes, Cohort, Population, Walk
 from aalen._core.risk_table import Counts, RiskTable
 from aalen._core.running_sums import BLOCK
 from aalen._core.sorting import changes, in_order, is_ordered
+from aalen._progress import with_progress
 
 #: The smallest cohort for which ``_year_by_year`` is used. A smaller one is sorted quickly anyway.
 _LEAST_YEARLY = 2000
@@ -45,7 +46,7 @@ def with_expected_hazard(
     bounds, filled = np.zeros(len(cohorts) + 1, dtype=np.int64), 0
     # The new row of each row of ``deaths`` is found while its window is still in the cache.
     death_rows = np.zeros(len(deaths.time), dtype=np.int64)
-    for curve, cohort in enumerate(cohorts):
+    for curve, cohort in enumerate(with_progress(cohorts, len(cohorts), "Groups")):
         placed, stop = deaths.bounds[curve : curve + 2]
         for moments, rates in _summed_rates(cohort, population, deaths.width):
             start, filled = filled, filled + len(moments)
@@ -141,7 +142,7 @@ def _walked(
     edges = np.linspace(cohort.entry.min(), cohort.time.max(), windows + 1)[1:]
     edges[-1] = np.inf
     walk = Walk(cohort, population, slack)
-    for edge in edges:
+    for edge in with_progress(edges, len(edges), "Expected mortality"):
         if rounds := list(walk.until(edge)):
             changed = Changes(*map(np.concatenate, zip(*rounds, strict=True)))
             order, moment = in_order(changed.moment)

@@ -20,6 +20,7 @@ from aalen._core.risk_table import RiskTable, align, pick
 from aalen._core.running_sums import BLOCK
 from aalen._core.sorting import search
 from aalen._errors import DataError
+from aalen._progress import with_progress
 
 #: Rows are added this often, since the population's hazard is interpolated between rows.
 ROWS_A_YEAR = 48
@@ -201,7 +202,8 @@ def sums_at_risk(cohort: Cohort, population: Population, time: Floats, inverse: 
         for start in range(0, len(cohort.time), BLOCK)
     ]
     half, first = population.per_year / 2, 0
-    for year in range(int(time[-1] // population.per_year) + 2):
+    years = range(int(time[-1] // population.per_year) + 2)
+    for year in with_progress(years, len(years), "Years of follow-up"):
         middle, edge = (2 * year + 1) * half, (2 * year + 2) * half
         stop = int(_slots(time, np.array([edge]))[0])
         line, series = _Polynomials(first, stop), _Polynomials(first, stop)

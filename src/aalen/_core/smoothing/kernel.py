@@ -8,6 +8,7 @@ import numpy as np
 from aalen._core.arrays import Floats, ratio
 from aalen._core.risk_table import RiskTable
 from aalen._core.smoothing.window_moments import Cells
+from aalen._progress import with_progress
 
 
 def kernel(u: Floats) -> Floats:
@@ -74,4 +75,4 @@ def cross_validated(
             rate[: len(grid)] ** 2 @ exposure - 2 * (rate[len(grid) :] @ events - left_out.sum())
         )
 
-    return float(min(candidates, key=criterion))
+    return float(min(with_progress(candidates, len(candidates), "Bandwidths"), key=criterion))

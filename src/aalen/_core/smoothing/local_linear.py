@@ -11,6 +11,7 @@ import numpy as np
 
 from aalen._core.arrays import Floats, Ints, ratio
 from aalen._core.smoothing.window_moments import Cells
+from aalen._progress import with_progress
 
 
 class Experience(NamedTuple):
@@ -172,4 +173,4 @@ def cross_validated(experience: Experience, squares: Floats, candidates: Floats)
             rate**2 @ binned.exposure - 2 * (rate @ binned.events - lines.level @ left_out)
         )
 
-    return float(min(candidates, key=criterion))
+    return float(min(with_progress(candidates, len(candidates), "Bandwidths"), key=criterion))

@@ -16,6 +16,7 @@ import numpy as np
 
 from aalen._core.arrays import Floats, ratio
 from aalen._core.turnbull.innermost_intervals import Ranges, precisely
+from aalen._progress import with_progress
 
 LARGEST_HAZARD = 60.0  # exp(−60) is far below rounding, and far from overflow when inverted
 NEGLIGIBLE = 1e-8  # a cell is emptied if that changes its gain by a smaller fraction
@@ -180,7 +181,9 @@ def ascend(point: Point, tolerance: float, max_iterations: int) -> tuple[Point, 
     """Take the three steps in turn until the gap closes. Return the point and the rounds taken."""
     rounds, idle, best_gap, slow = 0, 0, np.inf, True
     noticeable = 1e-9 * np.abs(point.model.weight).sum()
-    while point.gap > tolerance and rounds < max_iterations and idle < PATIENCE:
+    for _ in with_progress(range(max_iterations), None, "Turnbull's estimate"):
+        if not point.gap > tolerance or idle >= PATIENCE:
+            break
         rounds += 1
         before, gap = point.value, point.gap
         # The first two steps are left out while Newton's is doing their work.

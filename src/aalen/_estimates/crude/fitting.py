@@ -14,6 +14,7 @@ from aalen._estimates.crude.estimate import CrudeEstimate
 from aalen._estimates.fit import Fit, FittedCurve, Method, RankTestMismatch
 from aalen._estimates.net_fitting import CohortFit, NetSurvivalFit, fit_net
 from aalen._notes import Note
+from aalen._progress import with_progress
 from aalen._studies.counted import information
 from aalen._studies.counted.counted_data import CountedData
 from aalen._studies.counted.relative_cohort import NetSurvivalSums
@@ -100,10 +101,10 @@ def _case_mixes(counted: CountedData, sums: NetSurvivalSums) -> dict[Any, CaseMi
     if people is None:
         return sums.case_mix
     members = dict(zip(people.groups.labels, people.groups.members(len(people.died)), strict=True))
-    return {
-        group: case_mix(people.cohort.take(members[group]), people.population, stratum)
-        for group, (stratum,) in sums.strata.items()
-    }
+    mixes = {}
+    for group, (stratum,) in with_progress(sums.strata.items(), len(sums.strata), "Groups"):
+        mixes[group] = case_mix(people.cohort.take(members[group]), people.population, stratum)
+    return mixes
 
 
 def _warnings(net: NetSurvivalFit) -> Iterator[Note]:

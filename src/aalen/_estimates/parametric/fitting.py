@@ -16,6 +16,7 @@ from aalen._estimates.parametric.lifetimes import fit_distribution, has_lifetime
 from aalen._estimates.quantities.hazard import CumulativeHazard
 from aalen._estimates.quantities.turnbull import RULES, TurnbullFit
 from aalen._notes import Note
+from aalen._progress import with_progress
 from aalen._studies.counted import information
 from aalen._studies.counted.counted_data import CountedData
 from aalen._studies.study import Study, counted_data_of
@@ -46,7 +47,9 @@ def fit_parametric(study: Study, method: Method, variance: Floats | None = None)
     options = {**method.options, "var_type": _var_type(counted, method)}
     title = f"{FAMILIES[family].title} maximum-likelihood"
     method = replace(method, title=title[0].upper() + title[1:], options=options)
-    fitted = [fit_distribution(counted, k, family) for k in range(counted.table.curves)]
+    fitted = []
+    for index in with_progress(range(counted.table.curves), counted.table.curves, "Curves"):
+        fitted.append(fit_distribution(counted, index, family))
     nonparametric, curves, kept = _nonparametric(counted), [], []
     for index, distribution in enumerate(fitted):
         effects, covariance = None, distribution.covariance

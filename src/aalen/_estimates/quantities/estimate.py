@@ -14,6 +14,7 @@ from aalen._core.risk_table import RiskTable
 from aalen._errors import DataError, option
 from aalen._estimates.quantities.covariance import IncrementCovariance, RobustCovariance
 from aalen._estimates.quantities.turnbull import TurnbullFit
+from aalen._progress import with_progress
 
 #: The survival function S, the failure probability 1 − S, or the cumulative hazard H = −log S.
 Function = Literal["sf", "ff", "Hf"]
@@ -219,9 +220,9 @@ class Estimate(ABC):
         covariance = self.covariance("a standard error")
         steps = np.arange(len(self.table.time) + 1)
         wanted, places = np.unique(rows.ravel() + 1, return_inverse=True)
-        variance = np.array(
-            [covariance.variance(self.gradient(1.0 * (steps == s))) for s in wanted]
-        )
+        variance = np.empty(len(wanted))
+        for place, step in enumerate(with_progress(wanted, len(wanted), "Standard errors")):
+            variance[place] = covariance.variance(self.gradient(1.0 * (steps == step)))
         return Moments(self.value_at(rows), variance[places].reshape(rows.shape))
 
     def covariance_with(self, other: "Estimate", times: Floats) -> Floats | None:

@@ -13,6 +13,7 @@ from aalen._estimates.fit import FittedCurve
 from aalen._estimates.quantities.estimate import Estimate, Limits
 from aalen._inference.bands import gamma_band
 from aalen._inference.limits import gamma_beta
+from aalen._progress import with_progress
 
 #: A weaker correlation counts as this, so that one step cannot widen the band without limit.
 _LEAST_CORRELATION = 0.3
@@ -60,7 +61,7 @@ def clock(estimate: Estimate, rows: Ints, count: int, random: np.random.Generato
     if len(rows) < 2:
         return np.zeros(len(rows))
     squares, products = np.zeros(len(rows)), np.zeros(len(rows) - 1)
-    for draw in estimate.covariance("band").draws(count, random):
+    for draw in with_progress(estimate.covariance("band").draws(count, random), count, "Band"):
         error = estimate.propagate(draw)[rows + 1]
         squares += error**2
         products += error[1:] * error[:-1]

@@ -20,6 +20,7 @@ from aalen._inference.bands import beta_band, gamma_band
 from aalen._inference.limits import few_events, gamma_beta, pointwise, turnbull_limits
 from aalen._inference.limits.few_events import LEAST_AT_RISK, LEAST_EVENTS
 from aalen._notes import warn
+from aalen._progress import with_progress
 
 #: The beta band simulates only correlations, for which few draws are enough.
 _CLOCK_DRAWS = 100
@@ -272,8 +273,10 @@ def _turnbull_band(curve: FittedCurve, estimate: Estimate, times: Floats, band: 
 
 def _simulated(source: Estimate, rows: Ints, width: Floats, band: Band) -> float:
     """Return the simulated quantile of the largest error at ``rows``, in units of ``width``."""
-    draws = source.covariance("band").draws(*band.simulation())
-    largest = [np.abs(source.propagate(error)[rows + 1] / width).max() for error in draws]
+    count, random = band.simulation()
+    largest = []
+    for error in with_progress(source.covariance("band").draws(count, random), count, "Band"):
+        largest.append(np.abs(source.propagate(error)[rows + 1] / width).max())
     return float(np.quantile(largest, 1 - band.alpha_ci))
 
 

@@ -1,6 +1,6 @@
 """Differences and ratios between groups, of their curves at chosen times or of their means."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -24,6 +24,7 @@ from aalen._inference.limits import few_events, follow_up, pointwise, turnbull_l
 from aalen._inference.summaries import restricted_mean
 from aalen._inference.summaries.group_summaries import CurveRows
 from aalen._notes import warn
+from aalen._progress import with_progress
 from aalen._studies.counted import information
 
 MEASURES = ("difference", "ratio")
@@ -157,7 +158,8 @@ class Pair:
 
     def influences(self, times: Floats) -> Iterator[Floats]:
         """Yield, for each time, each cluster's influence on both curves; shape (2, clusters)."""
-        for per_curve in zip(*(_influences(curve, times) for curve in self.curves), strict=True):
+        by_time = zip(*(_influences(curve, times) for curve in self.curves), strict=True)
+        for per_curve in with_progress(by_time, len(times), "Covariances"):
             both = np.zeros((2, self.shared_clusters))
             for row, influence in zip(both, per_curve, strict=True):
                 row[: len(influence)] = influence
@@ -339,12 +341,12 @@ def compare(
     if times is None:
         _check_events(fit, np.array([np.inf]), "the comparison")
         ends = fit.follow_up_ends
-        return _joined([_at_events(pair, ends, alpha) for pair in pairs])
+        return _for_each(pairs, lambda pair: _at_events(pair, ends, alpha))
     withheld = follow_up.withheld(fit, times, extend)
     past = follow_up.past(fit, times)
-    tables = [_rows(pair, times, pair.at(times, alpha), withheld, past) for pair in pairs]
+    rows = _for_each(pairs, lambda pair: _rows(pair, times, pair.at(times, alpha), withheld, past))
     _check_events(fit, times[times > fit.design.start], "the comparison up to time {:g}")
-    return _joined(tables)
+    return rows
 
 
 def compare_means(
@@ -358,9 +360,9 @@ def compare_means(
     taus, withheld = restricted_mean.common_horizons(fit, tau, extend)
     check_common_start(fit)
     past = follow_up.past(fit, taus)
-    tables = [_rows(pair, taus, pair.of_means(taus, alpha), withheld, past) for pair in pairs]
+    rows = _for_each(pairs, lambda one: _rows(one, taus, one.of_means(taus, alpha), withheld, past))
     _check_events(fit, taus, "the comparison of means" + (" to {:g}" if len(taus) > 1 else ""))
-    return _joined(tables)
+    return rows
 
 
 def _at_events(pair: Pair, ends: Floats, alpha: float) -> CurveRows:
@@ -431,8 +433,11 @@ def _rows(
     return CurveRows(np.full(each * len(times), pair.compared.index), columns)
 
 
-def _joined(tables: list[CurveRows]) -> CurveRows:
-    """Concatenate tables that have the same columns. Drop the column of notes if it is empty."""
+def _for_each(pairs: list[Pair], rows_of: Callable[[Pair], CurveRows]) -> CurveRows:
+    """Return the rows of all the pairs in one table. Drop the column of notes if it is empty."""
+    tables = []
+    for pair in with_progress(pairs, len(pairs), "Comparisons"):
+        tables.append(rows_of(pair))
     columns = {
         name: np.concatenate([p.columns[name] for p in tables]) for name in tables[0].columns
     }

@@ -17,6 +17,7 @@ from aalen._inference.comparison.contrasts import MOST_SHARED_TIMES, Contrast, P
 from aalen._inference.limits import few_events, turnbull_limits
 from aalen._inference.limits.few_events import LEAST_AT_RISK, LEAST_EVENTS
 from aalen._notes import warn
+from aalen._progress import with_progress
 
 BAND_ARGUMENTS = ("start", "stop", "alpha_ci", "n_sims", "random_state")
 
@@ -50,8 +51,10 @@ def band_limits(pair: Pair, times: Floats, difference: Contrast, band: simultane
         error, judged_at = difference.std_err[inside], times[inside]
         if pair.compared.estimate.default_band is not None:
             error, judged_at = error.max(keepdims=True), judged_at[[error.argmax()]]
-        draws = _draws(pair, times[inside], *band.simulation())
-        largest = [np.abs(draw / error).max() for draw in draws]
+        count, random = band.simulation()
+        largest = []
+        for draw in with_progress(_draws(pair, times[inside], count, random), count, "Band"):
+            largest.append(np.abs(draw / error).max())
         value = float(np.quantile(largest, 1 - alpha))
         if pair.compared.estimate.default_band is not None:
             # One coefficient drives nearly all the error, so the true value is hardly above the

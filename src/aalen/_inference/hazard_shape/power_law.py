@@ -16,6 +16,7 @@ from aalen._errors import DataError, check_choice, groups_named, option, plural
 from aalen._estimates.fit import Fit
 from aalen._inference.limits.grid import grid_step
 from aalen._notes import warn
+from aalen._progress import with_progress
 from aalen._studies.counted import information
 from aalen._studies.counted.counted_data import CountedData
 from aalen._studies.counted.kept_rows import KeptRows
@@ -108,7 +109,7 @@ def trends(fit: Fit, var_type: str, alpha: float) -> list[Trend]:
     if counted.weighted and not robust:
         raise DataError(f"sampling weights need {option('var_type', 'robust')}.")
     results, evidence, alone, at_zero = [], [], [], 0
-    for group, label in enumerate(counted.groups):
+    for group, label in enumerate(with_progress(counted.groups, len(counted.groups), "Groups")):
         rows = counted.rows_of_group(group, "the test for trend")
         at_zero += int(np.count_nonzero((rows.outcome > 0) & (rows.time == 0)))
         fleet = _fleet(rows, grid_step(fit.curve(group)) or 0.0, counted.table.width)

@@ -14,6 +14,7 @@ from aalen._estimates.parametric.lifetimes import has_lifetimes
 from aalen._inference.hazard_shape.distribution_fit import Lifetime, has_distribution
 from aalen._inference.limits.grid import grid_step
 from aalen._inference.summaries.group_summaries import CurveRows
+from aalen._progress import with_progress
 from aalen._studies.study import Study, counted_data_of
 
 
@@ -71,8 +72,10 @@ def ranked(
     The band has level 1 − ``alpha``. If ``alpha`` is None, it is not consulted.
     """
     candidates = []
-    for lifetime in lifetimes:
-        of_curve = [_candidate(lifetime, name, alpha) for name in dict.fromkeys(families or PAPERS)]
+    for lifetime in with_progress(lifetimes, len(lifetimes), "Curves"):
+        names, of_curve = dict.fromkeys(families or PAPERS), []
+        for name in with_progress(names, len(names), "Distributions"):
+            of_curve.append(_candidate(lifetime, name, alpha))
         candidates += [
             of_curve[k] for k in np.argsort([one.aic for one in of_curve], kind="stable")
         ]

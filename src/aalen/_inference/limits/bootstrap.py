@@ -9,6 +9,7 @@ from aalen._errors import DataError
 from aalen._estimates.fit import FittedCurve
 from aalen._estimates.quantities.turnbull import Refit
 from aalen._inference.limits import turnbull_limits
+from aalen._progress import with_progress
 
 _TIMES_AT_ONCE = 20_000
 
@@ -39,7 +40,8 @@ def _resampled(
     risk_intervals, rows = hazard.risk_intervals("bootstrap_cb"), hazard.jump_rows
     steps = np.searchsorted(rows, curve.rows_at(times), side="right")
     rule, draws = HazardFormula(hazard.sums.rule.hazard, "aalen"), []
-    for events, at_risk in resamples(risk_intervals, len(curve.table.time), count, random):
+    samples = resamples(risk_intervals, len(curve.table.time), count, random)
+    for events, at_risk in with_progress(samples, count, "Bootstrap"):
         increments = rule.terms(events[rows], at_risk[rows]).hazard
         draws.append(np.exp(-np.append(0.0, np.cumsum(increments))[steps]))
     return np.array(draws)

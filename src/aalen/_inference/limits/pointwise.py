@@ -17,6 +17,7 @@ from aalen._estimates.safeguards import refuse_arcsine
 from aalen._inference.limits import gamma_beta, turnbull_limits
 from aalen._inference.limits.bootstrap import turnbull_interval
 from aalen._notes import warn
+from aalen._progress import with_progress
 
 #: The scale on which each ``bound_type`` is symmetric, for H and for a probability.
 BOUND_TYPES = {
@@ -107,7 +108,8 @@ def intervals(fit: Fit, rows: Ints, curves: Ints, times: Floats) -> Interval:
         return _normal_interval(fit, curves, fit.joined, rows)
     out = np.empty((4, len(rows)))
     edges = np.searchsorted(curves, np.arange(fit.table.curves + 1))
-    for index in np.flatnonzero(np.diff(edges)).tolist():
+    asked = np.flatnonzero(np.diff(edges)).tolist()
+    for index in with_progress(asked, len(asked), "Intervals"):
         points = slice(edges[index], edges[index + 1])
         local = np.maximum(rows[points] - fit.table.bounds[index], -1)
         out[:, points] = _interval_of_curve(fit.curve(index), local, times[points])

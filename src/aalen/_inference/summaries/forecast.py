@@ -10,6 +10,7 @@ from aalen._core.arrays import Floats, Ints, ratio
 from aalen._core.parametric.families import Distribution
 from aalen._estimates.parametric.fitting import ParametricFit
 from aalen._notes import warn
+from aalen._progress import with_progress
 from aalen._studies.counted.counted_data import CountedData
 
 #: Competing modes share out the failures on this many even steps of age, and as many of log age.
@@ -33,7 +34,7 @@ def forecasts(fit: ParametricFit, horizon: float, until: float) -> list[Predicti
     """Return, group by group, the forecast of each failure mode and of any total of several."""
     n_modes, distributions = len(fit.curve_types), fit.distributions
     results = []
-    for group in range(len(fit.groups)):
+    for group in with_progress(range(len(fit.groups)), len(fit.groups), "Forecasts"):
         age, units = _in_service(fit.counted, group)
         covered = (units > 0) & (age < until)
         if not covered.any():

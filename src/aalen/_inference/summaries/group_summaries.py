@@ -17,6 +17,7 @@ from aalen._estimates.parametric.fitting import ParametricFit
 from aalen._estimates.quantities.estimate import Exact
 from aalen._inference.limits import pointwise
 from aalen._inference.summaries import quantiles, restricted_mean, shown_counts
+from aalen._progress import with_progress
 from aalen._studies.person_time.breaks import observed_from
 from aalen._studies.relative import mortality_ratios
 
@@ -97,7 +98,7 @@ def medians(curves: Sequence[FittedCurve], rule: str = "first") -> dict[str, Flo
     """Return the median, its limits and the median follow-up, each of shape (curves,)."""
     values = np.full((len(curves), 4), np.nan)
     followed = bool(curves) and has_follow_up(curves[0].fit)
-    for row, curve in zip(values, curves, strict=True):
+    for row, curve in zip(values, with_progress(curves, len(curves), "Medians"), strict=True):
         if quantiles.has_quantiles(curve):
             row[:3] = quantiles.with_limits(curve, np.array([0.5]), rule)[0]
         if followed:
@@ -138,7 +139,10 @@ def quantile_rows(fit: Fit, p: Floats, rule: str = "first") -> CurveRows:
             "quantiles need survival, a cumulative incidence or a state that is never left, and "
             f"this is a {fit.quantity}.{restricted_mean.probabilities_remedy(fit)}"
         )
-    values = np.concatenate([quantiles.with_limits(curve, p, rule) for curve in curves])
+    of_curves = []
+    for curve in with_progress(curves, len(curves), "Quantiles"):
+        of_curves.append(quantiles.with_limits(curve, p, rule))
+    values = np.concatenate(of_curves)
     columns = {"p": np.tile(p, len(curves))}
     columns |= dict(zip(("estimate", "lower", "upper"), values.T, strict=True))
     return CurveRows(np.repeat([curve.index for curve in curves], len(p)), columns)
@@ -148,9 +152,10 @@ def mean_rows(fit: Fit, tau: Any, extend: bool | None = None) -> CurveRows:
     """Return a row with the restricted mean and its limits, for each curve and each ``tau``."""
     taus, withheld = restricted_mean.common_horizons(fit, tau, extend)
     alpha, count = 1 - fit.method.level, fit.table.curves
-    intervals = np.array(
-        [restricted_mean.mean_intervals(curve, taus, alpha, "means") for curve in fit.curves()]
-    )
+    of_curves = []
+    for curve in with_progress(fit.curves(), count, "Means"):
+        of_curves.append(restricted_mean.mean_intervals(curve, taus, alpha, "means"))
+    intervals = np.array(of_curves)
     # Without an event the standard error is 0, which does not make the mean certain.
     intervals[:, 2:] = np.where(intervals[:, 2:3] == intervals[:, 3:], np.nan, intervals[:, 2:])
     columns = {"tau": np.tile(taus, count)}

@@ -13,6 +13,7 @@ from aalen._estimates.fit import Fit, FittedCurve
 from aalen._inference.limits import follow_up
 from aalen._inference.summaries import restricted_mean
 from aalen._notes import warn
+from aalen._progress import with_progress
 from aalen._studies.counted.kept_rows import KeptRows
 
 _NAME = "pseudo_values"
@@ -101,7 +102,10 @@ def of_curves(curves: list[FittedCurve], times: Floats, on: str, exact: bool) ->
                 f"{fit.follow_up_ends[curve.index]:g}{fit.group_phrase(curve.group)}, "
                 "so its pseudo-values are those of that end. Choose earlier times."
             )
-    return [_of_curve(curve, times, on, exact) for curve in curves]
+    results = []
+    for curve in with_progress(curves, len(curves), "Pseudo-values"):
+        results.append(_of_curve(curve, times, on, exact))
+    return results
 
 
 def _of_curve(curve: FittedCurve, times: Floats, on: str, exact: bool) -> Pseudo:
@@ -126,7 +130,7 @@ def _of_curve(curve: FittedCurve, times: Floats, on: str, exact: bool) -> Pseudo
         return Pseudo(subjects.code, (theta - (size - 1) * change).T)
     jackknife = estimate.jackknife(_NAME)
     influence = np.zeros((len(times), len(size)))
-    for place, weights in enumerate(steps):
+    for place, weights in enumerate(with_progress(steps, len(steps), "Pseudo-values")):
         row_influence = jackknife.of_sum(estimate.gradient(weights))
         if rows.cluster is None:
             influence[place] = row_influence / np.sqrt(subjects.counts)

@@ -14,6 +14,7 @@ from aalen._estimates.quantities.estimate import Estimate, Range
 from aalen._estimates.quantities.survival import PredictedIncidence, Survival
 from aalen._estimates.quantities.transformed import Transformed
 from aalen._notes import Note
+from aalen._progress import with_progress
 from aalen._regression.cox import RegressionFit
 from aalen._regression.curves.averaged import AveragedSurvival
 from aalen._regression.curves.averaged_incidence import averaged_incidences
@@ -87,7 +88,9 @@ def adjusted_incidence(fit: RegressionFit, on: str) -> CurveList:
     errors = ModelErrors(fit, rows.take(population.first_rows))
     by_cause = [actual_tables(population, cause) for cause in range(len(fit.models))]
     curves = []
-    for group, label in enumerate(population.groups):
+    for group, label in enumerate(
+        with_progress(population.groups, len(population.groups), "Groups")
+    ):
         found = averaged_incidences(errors, population, group, [t[group] for t in by_cause])
         for model, estimate in zip(fit.models, found, strict=True):
             curves.append(({"group": label, **model.labels}, estimate))
@@ -103,10 +106,10 @@ def averaged_survivals(
     population = Population.of(fit.counted, fit.coding, rows)
     check_coefficients(fit, "adjusted")
     errors = ModelErrors(fit, rows.take(population.first_rows))
-    return population, [
-        AveragedSurvival(errors, population, group, table)
-        for group, table in enumerate(actual_tables(population, event_type))
-    ]
+    tables, curves = actual_tables(population, event_type), []
+    for group, table in enumerate(with_progress(tables, len(tables), "Groups")):
+        curves.append(AveragedSurvival(errors, population, group, table))
+    return population, curves
 
 
 def adjusted_list(

@@ -13,6 +13,7 @@ from aalen._errors import option
 from aalen._estimates.quantities.covariance import InfluenceCovariance
 from aalen._estimates.quantities.estimate import DefaultBand, Estimate, Moments, Range
 from aalen._notes import Note
+from aalen._progress import with_progress
 from aalen._regression.cox import RegressionFit
 from aalen._regression.curves.errors import Errors, ModelErrors
 from aalen._regression.loaded import follow_up_ends
@@ -133,7 +134,7 @@ class ProductCurve(Estimate):
         places = np.concatenate(parts.coefficients).astype(np.int64)
         slopes, with_rest = np.zeros((2, len(self.table.time) + 1, len(places)))
         among = np.zeros((len(places), len(places)))
-        for column, place in enumerate(places):
+        for column, place in enumerate(with_progress(places, len(places), "Standard errors")):
             chosen = 1.0 * (np.arange(errors.size) == place)
             slopes[:, column] = self.propagate(chosen)
             error = covariance.error(covariance.influence(chosen))

@@ -13,6 +13,7 @@ from aalen._errors import DataError, format_value, listing, option
 from aalen._estimates.fit import Method
 from aalen._inference.comparison.checks import check_variance
 from aalen._notes import warn
+from aalen._progress import with_progress
 from aalen._regression.cox import fit_rows, needs_robust_variance
 from aalen._regression.model_rows import ModelRows
 from aalen._regression.subjects import Subjects, ids_are_subjects
@@ -54,7 +55,9 @@ class Subgroups:
         #: How many rows lack each covariate, for those that have blanks.
         self.missing: dict[str, int] = {}
         self._by_id = ids_are_subjects(counted)
-        by_covariate = [list(self._of_covariate(name)) for name in counted.covariates.columns]
+        names, by_covariate = counted.covariates.columns, []
+        for name in with_progress(names, len(names), "Subgroups"):
+            by_covariate.append(list(self._of_covariate(name)))
         for event_type in range(len(counted.event_types)):
             check_variance(counted, event_type, "a subgroup analysis", self.robust)
         #: The rows of the table, by cause or transition and then by covariate.

@@ -11,6 +11,7 @@ from aalen._core.estimators.person_time import Actuarial, Periods
 from aalen._core.risk_table import RiskTable
 from aalen._errors import DataError, check_between, check_choice, option, plural
 from aalen._notes import warn
+from aalen._progress import with_progress
 from aalen._studies.counted.counted_data import CountedData
 from aalen._studies.counted.description import clustering_phrase
 from aalen._studies.person_time.breaks import ByInterval, as_breaks
@@ -38,7 +39,7 @@ def actuarial_of(
     if robust and counted.why_no_rows is not None:
         warn(f"the life table has no limits: robust ones need the rows, and {counted.why_no_rows}")
     tables, earlier_events, uneven = [], 0.0, list[str]()
-    for group in range(len(counted.groups)):
+    for group in with_progress(range(len(counted.groups)), len(counted.groups), "Groups"):
         periods = Periods.of(_any_cause(counted, group), breaks, closed)
         counts = Actuarial.of(periods)
         variance = _robust_variance(counted, group, periods, counts) if robust else None

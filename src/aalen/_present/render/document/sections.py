@@ -12,6 +12,7 @@ from aalen._errors import DataError, format_value, option
 from aalen._notes import listening
 from aalen._present.render.document.content import Code, Document, Section, document_of
 from aalen._present.render.text import Block
+from aalen._progress import with_progress
 
 Subject = TypeVar("Subject")
 #: The name of the methods section, which every report has and ``assemble`` builds.
@@ -91,9 +92,8 @@ def assemble(
     heard, built = list(warnings), dict[str, list[Section]]()
     with listening(heard.append):
         # In the order of ``types``, so that the methods read the same in any order of sections.
-        for one in types:
-            if one.name not in choice.names:
-                continue
+        chosen = [one for one in types if one.name in choice.names]
+        for one in with_progress(chosen, len(chosen), "Report"):
             try:
                 built[one.name] = [one.build(subject)]
             except NotApplicableError as reason:
