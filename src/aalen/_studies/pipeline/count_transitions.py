@@ -88,13 +88,22 @@ def _just_before(time: Floats, entry: Floats, width: float) -> Floats:
 def _transition_codes(valid: ValidRows, transitions: Transitions, target: Ints) -> set[int]:
     """Return the transitions that occur, each as source × the number of states + target."""
     codes = valid.from_raw(transitions.start * len(transitions.states) + target)
-    return set(np.unique(codes[valid.events]).tolist())
+    return set(np.flatnonzero(np.bincount(codes, valid.events)).tolist())
 
 
 def curves_of_transitions(table: RiskTable, codes: list[int], n_states: int) -> RiskTable:
     """Select each group's transitions ``codes`` from a table by group, source and target."""
     firsts = range(0, table.curves, n_states**2)
     curves = [table.curve(first + code) for first in firsts for code in codes]
+    return RiskTable.join(curves, table.width)
+
+
+def _all_departures(table: RiskTable, n_states: int) -> RiskTable:
+    """Sum a table by group, source and target over the targets, whose curves share their times."""
+    curves = []
+    for first in range(0, table.curves, n_states):
+        events = table.part(first, n_states).counts.events.reshape(n_states, -1)
+        curves.append(table.curve(first).with_events(events.sum(axis=0, dtype=events.dtype)))
     return RiskTable.join(curves, table.width)
 
 
@@ -109,10 +118,15 @@ def _count(
     codes = codes or [int(start[0]) * (n_states + 1)]
     outcome = np.where(valid.events, valid.from_raw(target) + 1, 0)
     source = Factor("source", start, states)
+    by_target = count_rows(valid, outcome, n_states, source)
+    if valid.total_weight is None:
+        by_state = _all_departures(by_target, n_states)
+    else:  # a sum over the targets would round, and d must equal Y exactly where all leave
+        by_state = count_rows(valid, valid.events, within=source)
     return TransitionCounts(
         [(states[code // n_states], states[code % n_states]) for code in codes],
-        curves_of_transitions(count_rows(valid, outcome, n_states, source), codes, n_states),
-        count_rows(valid, valid.events, within=source),
+        curves_of_transitions(by_target, codes, n_states),
+        by_state,
         kept_rows_of(valid, outcome, start),
         *passes_of(valid, outcome, start),
     )
