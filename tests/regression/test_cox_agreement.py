@@ -54,7 +54,7 @@ def test_it_agrees_with_coxph(name, options, models):
     assert_allclose(table.coef, np.ravel([one["coef"] for one in models]), rtol=1e-8)
     assert_allclose(table.std_err, np.ravel([one["robust"] for one in models]), rtol=1e-8)
     if options["weights"] or name == "recurrent":  # Cox then refuses var_type="model"
-        fitted = [one.fitted_rows for one in regression_fit_of(model).models]
+        fitted = [one.fitted for one in regression_fit_of(model).models]
         errors = np.ravel([np.sqrt(x.inverse_information.diagonal()) / x.scale for x in fitted])
     else:
         errors = aalen.Cox(options["ties"], "model").fit(study).coefficients().std_err

@@ -7,53 +7,19 @@ from typing import Any
 
 import numpy as np
 
-from aalen._core.arrays import Floats, Ints
+from aalen._core.arrays import Floats
 from aalen._core.regression.baseline import Baseline
-from aalen._core.regression.cox import CoxRows, PartialLikelihood
-from aalen._core.regression.newton import Derivatives, Maximum, inverse
 from aalen._core.regression.risk_sets import RiskSets
-from aalen._core.regression.scaling import independent_columns, standardised
-from aalen._core.regression.separation import maximise_partial_likelihood
-from aalen._core.regression.subdistribution import SubdistributionRiskSets, censoring_residuals
 from aalen._errors import DataError, listing, option
 from aalen._estimates.fit import Method
 from aalen._inference.comparison.checks import check_variance
 from aalen._notes import Note, listening
 from aalen._regression.coding import Coding
-from aalen._regression.model_rows import ModelRows
+from aalen._regression.fitted import Fitted, FittedRows
+from aalen._regression.model_data import DataInMemory, ModelData
+from aalen._regression.model_rows import ModelRows, needs_rows
 from aalen._studies.counted.counted_data import CountedData
 from aalen._studies.study import Study, counted_data_of
-
-
-@dataclass(frozen=True, eq=False)
-class FittedRows:
-    """The rows behind a fit, for residuals, diagnostics and curves. A loaded fit has none.
-
-    Everything here is of the columns ``kept``, standardised: (x − centre)/scale. A row that is
-    at risk at no event time adds nothing to the likelihood, and is put at the centre.
-    """
-
-    rows: ModelRows
-    cox_rows: CoxRows
-    kept: Ints
-    centre: Floats
-    scale: Floats
-    maximum: Maximum
-
-    @cached_property
-    def likelihood(self) -> PartialLikelihood:
-        return PartialLikelihood(self.cox_rows, self.maximum.beta)
-
-    @cached_property
-    def inverse_information(self) -> Floats:
-        return inverse(self.likelihood.information())
-
-    def influence(self) -> Floats:
-        """Return each independent unit's influence on the coefficients, as (units, kept)."""
-        residuals = self.likelihood.score_residuals()
-        if isinstance(self.cox_rows.risk_sets, SubdistributionRiskSets):
-            residuals += censoring_residuals(self.likelihood)
-        return self.rows.influence_of_clusters(residuals) @ self.inverse_information
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -71,34 +37,60 @@ class CoxFit:
     log_likelihood: float
     null_log_likelihood: float
     converged: bool
-    fitted_rows: FittedRows | None
-    #: What a loaded fit has in place of the rows.
+    #: Both are None in a loaded fit, which has the two fields after them instead.
+    fitted: Fitted | None
+    data: ModelData | None = None
     saved_baseline: Baseline | None = None
     saved_n_ids: int | None = None
 
-    @cached_property
+    @classmethod
+    def of(
+        cls, fitted: Fitted, robust: bool, labels: Mapping[str, Any], data: ModelData | None = None
+    ) -> "CoxFit":
+        """Return the results of a maximised likelihood, on the scale of the user's columns."""
+        rows, maximum = fitted.rows, fitted.maximum
+        return cls(
+            labels=labels,
+            n=float(rows.counts.sum()),
+            events=float(rows.counts @ fitted.risk_sets.event),
+            coefficients=_coefficients(fitted),
+            covariance=_covariance(fitted, robust),
+            log_likelihood=maximum.value if maximum.converged else np.nan,
+            null_log_likelihood=fitted.null_log_likelihood,
+            converged=maximum.converged,
+            fitted=fitted,
+            data=data,
+        )
+
+    @property
     def n_ids(self) -> int | None:
         """The number of ids among the model's rows; None if the study has none."""
-        if self.fitted_rows is None:
-            return self.saved_n_ids
-        cluster = self.fitted_rows.rows.rows.cluster
-        return None if cluster is None else len(np.unique(cluster))
+        return self.saved_n_ids if self.data is None else self.data.n_ids
 
     @cached_property
     def baseline(self) -> Baseline:
         if self.saved_baseline is not None:
             return self.saved_baseline
-        fitted, size = self.rows_for("the baseline hazard"), len(self.coefficients)
-        return Baseline.of(fitted.likelihood, fitted.kept, fitted.centre, fitted.scale, size)
+        fitted = self.fitted_for("the baseline hazard")
+        return Baseline.of(fitted.likelihood, fitted.kept, fitted.centre, fitted.scale, fitted.size)
+
+    def data_for(self, purpose: str) -> ModelData:
+        """Return the facts about the rows, or refuse ``purpose`` if the fit was loaded."""
+        if self.data is None:
+            raise needs_rows(purpose)
+        return self.data
+
+    def fitted_for(self, purpose: str) -> Fitted:
+        """Return the maximised likelihood, or refuse ``purpose`` if the fit was loaded."""
+        if self.fitted is None:
+            raise needs_rows(purpose)
+        return self.fitted
 
     def rows_for(self, purpose: str) -> FittedRows:
-        """Return the rows behind the fit, or refuse ``purpose`` if it was loaded from a file."""
-        if self.fitted_rows is None:
-            raise DataError(
-                f"{purpose} needs the study's rows, which a saved model does not keep. Fit the "
-                "model to the data again."
-            )
-        return self.fitted_rows
+        """Return the rows behind the fit, or refuse ``purpose`` if they are not in memory."""
+        if not isinstance(self.fitted, FittedRows):
+            raise needs_rows(purpose, in_engine=self.fitted is not None)
+        return self.fitted
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -129,8 +121,9 @@ def fit_cox(study: Study, method: Method) -> RegressionFit:
     models = []
     for labels, at_risk, event in rows.by_event_type(counted):
         x = coding.matrix(at_risk.variables, len(at_risk))
-        efron = method.options["ties"] == "efron"
-        models.append(fit_rows(at_risk, at_risk.risk_sets(event), x, efron, method.robust, labels))
+        data = DataInMemory(counted, coding, at_risk, at_risk.risk_sets(event))
+        fitted = FittedRows.of(at_risk, data.risk_sets, x, method.options["ties"] == "efron")
+        models.append(CoxFit.of(fitted, method.robust, labels, data))
     return RegressionFit(
         study=study,
         method=method,
@@ -185,48 +178,26 @@ def fit_rows(
     labels: Mapping[str, Any],
 ) -> CoxFit:
     """Maximise the partial likelihood for the matrix ``x`` (rows, p), which is overwritten."""
-    size = x.shape[1]
-    centre, scale = standardised(x, risk_sets.sum_over_time(np.ones(len(risk_sets.time))) > 0)
-    cox_rows = CoxRows(risk_sets, x, rows.total_weight, rows.counts, efron)
-    null = cox_rows.derivatives(np.zeros(size))
-    kept = independent_columns(null.information, float(cox_rows.events.sum()))
-    if len(kept) < size:
-        cox_rows = replace(cox_rows, x=np.ascontiguousarray(x[:, kept]))
-        null = Derivatives(null.value, null.score[kept], null.information[np.ix_(kept, kept)])
-
-    maximum = maximise_partial_likelihood(cox_rows, null)
-    fitted = FittedRows(rows, cox_rows, kept, centre[kept], scale[kept], maximum)
-    return CoxFit(
-        labels=labels,
-        n=float(rows.counts.sum()),
-        events=float(rows.counts @ risk_sets.event),
-        coefficients=_coefficients(fitted, size),
-        covariance=_covariance(fitted, robust, size),
-        log_likelihood=maximum.value if maximum.converged else np.nan,
-        null_log_likelihood=null.value,
-        converged=maximum.converged,
-        fitted_rows=fitted,
-    )
+    return CoxFit.of(FittedRows.of(rows, risk_sets, x, efron), robust, labels)
 
 
-def _coefficients(fitted: FittedRows, size: int) -> Floats:
+def _coefficients(fitted: Fitted) -> Floats:
     """Return the coefficients of all the columns, on the user's scale."""
-    maximum, coefficients = fitted.maximum, np.full(size, np.nan)
+    maximum, coefficients = fitted.maximum, np.full(fitted.size, np.nan)
     limit = np.where(maximum.direction == 0, np.nan, np.copysign(np.inf, maximum.direction))
     coefficients[fitted.kept] = np.where(maximum.diverging, limit, maximum.beta / fitted.scale)
     return coefficients
 
 
-def _covariance(fitted: FittedRows, robust: bool, size: int) -> Floats:
+def _covariance(fitted: Fitted, robust: bool) -> Floats:
     """Return the covariance of all the columns, on the user's scale."""
-    whole, finite = np.full((size, size), np.nan), ~fitted.maximum.diverging
+    whole, finite = np.full((fitted.size, fitted.size), np.nan), ~fitted.maximum.diverging
     if not finite.any():
         return whole
     covariance = fitted.inverse_information
     if robust:
-        influence, rows = fitted.influence(), fitted.rows
-        modelled = covariance.diagonal() * rows.total_weight.sum() / rows.counts.sum()
-        covariance = influence.T @ influence
+        modelled = covariance.diagonal() * fitted.mean_weight()
+        covariance = fitted.robust_covariance()
         # With a single cluster, say, all that is left of the variance is rounding error.
         finite &= covariance.diagonal() > 1e-14 * modelled
     columns, rescaled = fitted.kept[finite], covariance / fitted.scale / fitted.scale[:, None]

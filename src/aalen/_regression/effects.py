@@ -9,9 +9,8 @@ from aalen._core.arrays import Floats
 from aalen._core.confidence.transforms import normal_quantile
 from aalen._errors import DataError, check_between, format_value, listing, option
 from aalen._regression.coding import Term
-from aalen._regression.cox import CoxFit, RegressionFit, fit_rows
+from aalen._regression.cox import CoxFit, RegressionFit
 from aalen._regression.diagnostics.residuals import ScaledSchoenfeld
-from aalen._regression.subjects import Subjects, ids_are_subjects
 from aalen._regression.wald import HazardRatios, hazard_ratios
 from aalen._studies.columns.convert import Column, factor, level_labels
 from aalen._studies.columns.labels import find_label
@@ -26,48 +25,24 @@ def is_smooth(term: Term) -> bool:
     return any(part.state is not None and len(part.levels) > 1 for part in term.components)
 
 
-def counts_by_level(fit: RegressionFit, model: CoxFit) -> dict[str, Floats]:
-    """Return each factor's subjects and events, as (levels, 2), with the reference level first."""
-    fitted = model.rows_for("counts by level")
-    rows, event = fitted.rows, fitted.cox_rows.risk_sets.event
-    subjects = Subjects(rows, ids_are_subjects(fit.counted))
-    x, counts = fit.coding.matrix(rows.variables, len(rows)), {}
-    for term, span in fit.coding.spans():
-        if term.reference is not None:
-            at_level = np.column_stack([~x[:, span].any(axis=1), x[:, span] != 0])
-            events = (rows.counts * event) @ at_level
-            counts[term.name] = np.column_stack([subjects.among(at_level), events])
-    return counts
-
-
-def model_size(fit: RegressionFit, model: CoxFit) -> float:
-    """Return the number of subjects in a model, or of its rows if it was loaded."""
-    if model.fitted_rows is None:
-        return model.n
-    return Subjects(model.fitted_rows.rows, ids_are_subjects(fit.counted)).total()
-
-
 def crude(fit: RegressionFit, model: CoxFit) -> CoxFit:
     """Return the model with each term's coefficients from a fit to that term's variables alone.
 
     So age and its square are fitted together, and an interaction with its main effects. Every fit
     has the rows, strata, weights and variance of the whole model.
     """
-    fitted = model.rows_for("crude ratios")
-    rows, sets, efron = fitted.rows, fitted.cox_rows.risk_sets, fitted.cox_rows.efron
-    x = fit.coding.matrix(rows.variables, len(rows))
     reads = [frozenset(term.variables) for term in fit.coding.terms for _ in term.levels]
+    choices = {names: np.flatnonzero([read <= names for read in reads]) for names in reads}
+    refitted = model.fitted_for("crude ratios").refitted(fit.coding, choices.values())
     coefficients = np.full(len(reads), np.nan)
     covariance = np.full((len(reads), len(reads)), np.nan)
-    for variables in dict.fromkeys(reads):
-        columns = np.flatnonzero([read <= variables for read in reads])
-        chosen = np.ascontiguousarray(x[:, columns])
-        alone = fit_rows(rows, sets, chosen, efron, fit.method.robust, model.labels)
+    for (variables, columns), fitted in zip(choices.items(), refitted, strict=True):
+        alone = CoxFit.of(fitted, fit.method.robust, model.labels)
         if alone.converged:
             own = np.flatnonzero([reads[column] == variables for column in columns])
             coefficients[columns[own]] = alone.coefficients[own]
             covariance[np.ix_(columns[own], columns[own])] = alone.covariance[np.ix_(own, own)]
-    return replace(model, coefficients=coefficients, covariance=covariance, fitted_rows=None)
+    return replace(model, coefficients=coefficients, covariance=covariance, fitted=None)
 
 
 class Effect(NamedTuple):

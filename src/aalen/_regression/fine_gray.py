@@ -6,7 +6,9 @@ from aalen._core.regression.subdistribution import SubdistributionRiskSets
 from aalen._errors import DataError
 from aalen._estimates.fit import Method
 from aalen._notes import Note
-from aalen._regression.cox import RegressionFit, coding_of, fit_rows
+from aalen._regression.cox import CoxFit, RegressionFit, coding_of
+from aalen._regression.fitted import FittedRows
+from aalen._regression.model_data import DataInMemory
 from aalen._regression.model_rows import ModelRows
 from aalen._studies.columns.labels import find_label
 from aalen._studies.study import Study, counted_data_of
@@ -41,7 +43,9 @@ def fit_fine_gray(study: Study, method: Method) -> RegressionFit:
     method = replace(method, options={**method.options, "ties": "breslow", "var_type": "robust"})
     coding = coding_of(rows, method)
     x = coding.matrix(rows.variables, len(rows))
-    model = fit_rows(rows, risk_sets, x, False, True, {"cause": causes[index]})
+    fitted = FittedRows.of(rows, risk_sets, x, efron=False)
+    data = DataInMemory(counted, coding, rows, risk_sets)
+    model = CoxFit.of(fitted, True, {"cause": causes[index]}, data)
     return RegressionFit(
         study=study,
         method=method,

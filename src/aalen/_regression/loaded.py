@@ -29,7 +29,7 @@ def follow_up_ends(fit: RegressionFit) -> Floats:
         of_study = table.ends.reshape(len(counted.groups), ends.shape[1], -1).max(axis=0).T
         return np.asarray(of_study[: len(ends)])
     for of_model, model in zip(ends, fit.models, strict=True):
-        rows = model.rows_for("the end of follow-up").rows.rows
+        rows = model.data_for("the end of follow-up").follow_up.rows
         stratum = np.zeros(len(rows.time), dtype=int) if rows.stratum is None else rows.stratum
         np.maximum.at(of_model, stratum, rows.time)
     return ends
@@ -41,8 +41,7 @@ def ranges_of(fit: RegressionFit) -> Mapping[str, tuple[float, float]]:
         return fit.ranges
     ranges: dict[str, tuple[float, float]] = {}
     for model in fit.models:
-        for name, column in model.rows_for("a variable's range").rows.variables.items():
-            if column.levels is None and len(column.values):
-                ends = float(column.values.min()), float(column.values.max()), *ranges.get(name, ())
-                ranges[name] = min(ends), max(ends)
+        for name, own in model.data_for("a variable's range").ranges.items():
+            ends = *own, *ranges.get(name, ())
+            ranges[name] = min(ends), max(ends)
     return ranges

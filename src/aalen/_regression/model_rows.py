@@ -9,7 +9,7 @@ import numpy as np
 from aalen._core.arrays import Array, Bools, Floats
 from aalen._core.regression.risk_sets import RiskSets, sum_by
 from aalen._core.ties import snap
-from aalen._errors import DataError, option, plural
+from aalen._errors import DataError, NeedsRowsError, collect_advice, option, plural
 from aalen._studies.columns.convert import Column
 from aalen._studies.counted.counted_data import CountedData
 from aalen._studies.counted.kept_rows import KeptRows
@@ -96,6 +96,19 @@ class ModelRows:
         if cluster is None:
             return np.asarray(of_one * (self.total_weight / np.sqrt(self.counts))[:, None])
         return sum_by(cluster, int(cluster.max()) + 1, self.total_weight, of_one)
+
+
+def needs_rows(purpose: str, in_engine: bool = False) -> DataError:
+    """Return the refusal of ``purpose`` for a model that was loaded, or fitted in an engine."""
+    if in_engine:
+        return NeedsRowsError(
+            f"{purpose} needs the study's rows in memory, and an engine returns only their sums. "
+            f"{collect_advice()}, or a random sample of them."
+        )
+    return DataError(
+        f"{purpose} needs the study's rows, which a saved model does not keep. Fit the model to "
+        "the data again."
+    )
 
 
 def _check_study(counted: CountedData, purpose: str) -> None:

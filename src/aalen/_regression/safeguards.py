@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from aalen._core.arrays import Bools, Floats
+from aalen._core.arrays import Bools
 from aalen._core.regression.risk_sets import sum_by
 from aalen._errors import format_value, listing, option, plural, typed_command
 from aalen._notes import RESTS_ON_FEW, Note
 from aalen._regression.coding import Term
-from aalen._regression.cox import CoxFit, FittedRows, RegressionFit
-from aalen._regression.missing_codes import missing_code_warnings
+from aalen._regression.cox import CoxFit, RegressionFit
+from aalen._regression.missing_codes import largest_data, missing_code_warnings
 from aalen._studies.counted import information
 
 #: Whole numbers that span fewer than this many values may be the codes of a factor.
@@ -37,12 +37,12 @@ def _warnings_of(fit: RegressionFit, model: CoxFit, name: str) -> Iterator[Note]
         blanks = " in the rows that have every covariate" if fit.missing else ""
         yield Note("no-events", f"{name} has no event{blanks}, and so no hazard ratios.")
         return
-    kept = np.isin(np.arange(len(model.coefficients)), model.rows_for(name).kept)
+    kept = np.isin(np.arange(len(model.coefficients)), model.fitted_for(name).kept)
     yield from _left_out(fit, model, name, ~kept)
     infinite = np.isinf(model.coefficients)
     for term, span in fit.coding.spans():
         if infinite[span].any():
-            yield Note("separation", f"in {name}, {_separation(fit, model, term, span)}")
+            yield Note("separation", f"in {name}, {_separation(model, term, span)}")
     if (unknown := kept & np.isnan(model.coefficients)).any():
         columns = column_names(fit, unknown)
         if infinite.any():
@@ -70,8 +70,7 @@ def _left_out(fit: RegressionFit, model: CoxFit, name: str, left_out: Bools) -> 
     """Yield the warnings that name the constant columns and the collinear ones."""
     constant = np.zeros(len(left_out), dtype=bool)
     if left_out.any():
-        rows = model.rows_for(name).rows
-        constant = np.ptp(fit.coding.matrix(rows.variables, len(rows)), axis=0) == 0
+        constant = model.data_for(name).constant_columns()
     if single := [term.name for term in fit.coding.terms if not term.levels]:
         yield Note("constant", f"{name} leaves out {listing(single)}, with only one level.")
     if constant.any():
@@ -84,27 +83,20 @@ def _left_out(fit: RegressionFit, model: CoxFit, name: str, left_out: Bools) -> 
             "or constant among those at risk together, as within strata. Other ratios may include "
             "the effect of what was left out."
         )
+        counts = model.data_for(name).counts_by_level()
         for term, span in fit.coding.spans():
-            if term.reference is not None and collinear[span].any():
-                indicators = _indicators(fit, model.rows_for(name), span)
-                if not indicators[:, 0].any():
-                    last = term.levels[np.flatnonzero(collinear[span])[-1]]
-                    text += (
-                        f" It has no row of the reference level {format_value(term.reference)}, so "
-                        f"the ratios of {format_value(term.name)} are to {format_value(last)}."
-                    )
+            if term.name in counts and collinear[span].any() and counts[term.name][0, 0] == 0:
+                last = term.levels[np.flatnonzero(collinear[span])[-1]]
+                text += (
+                    f" It has no row of the reference level {format_value(term.reference)}, so "
+                    f"the ratios of {format_value(term.name)} are to {format_value(last)}."
+                )
         yield Note("collinear", text)
 
 
-def _indicators(fit: RegressionFit, fitted: FittedRows, span: slice) -> Floats:
-    """Return whether each row has each level of a factor, the reference first: (rows, levels)."""
-    x = fit.coding.matrix(fitted.rows.variables, len(fitted.rows))[:, span]
-    return np.column_stack([1 - x.sum(axis=1), x])
-
-
-def _separation(fit: RegressionFit, model: CoxFit, term: Term, span: slice) -> str:
+def _separation(model: CoxFit, term: Term, span: slice) -> str:
     """Return why a term has an infinite coefficient, and what to do."""
-    name, fitted = format_value(term.name), model.rows_for("a warning")
+    name = format_value(term.name)
     consequence = "0 or infinite, with no limits or p-value"
     if term.reference is None:
         return (
@@ -112,9 +104,9 @@ def _separation(fit: RegressionFit, model: CoxFit, term: Term, span: slice) -> s
             f"terms. Its hazard ratio is {consequence}. Leave it out, and check that it was not "
             "measured after the outcome."
         )
-    indicators = _indicators(fit, fitted, span)
-    events, levels = fitted.cox_rows.risk_sets.event @ indicators, [term.reference, *term.levels]
-    if events[0] == 0 and indicators[:, 0].any():
+    subjects, events = model.data_for("a warning").counts_by_level()[term.name].T
+    levels = [term.reference, *term.levels]
+    if events[0] == 0 and subjects[0] > 0:
         remedy = "Report the events"
         if np.count_nonzero(events) > 1:
             remedy = f"Pass {reference_option(term.name, levels[events.argmax()])}"
@@ -144,17 +136,13 @@ def reference_option(name: str, level: Any) -> str:
 
 def _shortage(fit: RegressionFit, model: CoxFit, name: str) -> str | None:
     """Return the warning of too few events or clusters, in all or in a group, if there is one."""
-    fitted = model.rows_for(name)
-    rows, sets, size = fitted.rows, fitted.cox_rows.risk_sets, len(fitted.kept)
-    cluster = rows.rows.cluster if fit.method.robust else None
-    columns = sets.event, rows.total_weight / rows.counts, cluster, rows.counts
-    whole = information.measure(*columns)
+    data, size = model.data_for(name), len(model.fitted_for(name).kept)
+    rows, sets, by_id = data.follow_up, data.risk_sets, fit.method.robust and fit.counted.has_ids
+    whole = data.information(by_id)
     if text := information.shortage(name, [whole]):
         return text
     # Dependent events count in full here: their clusters were judged above.
-    events = whole.events
-    if cluster is not None:
-        events = information.measure(sets.event, columns[1], None, rows.counts).events
+    events = data.information(by_id=False).events if by_id else whole.events
     if information.too_few(events / size):
         return (
             f"{name}{RESTS_ON_FEW}events for its {plural(size, 'coefficient')}, effectively "
@@ -162,7 +150,7 @@ def _shortage(fit: RegressionFit, model: CoxFit, name: str) -> str | None:
             "may be too far from 1, and limits too narrow. Use fewer terms, or pool levels."
         )
     group = rows.rows.group
-    if group is None or fit.counted.group_name not in rows.variables:
+    if group is None or fit.counted.group_name not in fit.coding.variables:
         return None
     # Each group is judged as it is for ``hazard_ratio``.
     present, n_groups = np.flatnonzero(np.bincount(group)), len(fit.counted.groups)
@@ -170,26 +158,21 @@ def _shortage(fit: RegressionFit, model: CoxFit, name: str) -> str | None:
     hazard = sets.sum_of_events(rows.counts) / sets.sum_at_risk(rows.counts)
     expected = sum_by(group, n_groups, rows.counts * sets.sum_over_time(hazard))[present]
     behind = list(map(information.Information, information.for_test(observed, expected)))
-    if fit.counted.design.weighted or cluster is not None:
-        for place, code in enumerate(present):
-            member = np.flatnonzero(group == code)
-            chosen: list[Any] = [None if x is None else x[member] for x in columns]
-            behind[place] = information.measure(*chosen)
+    if fit.counted.design.weighted or by_id:
+        behind = [data.information(by_id, code) for code in present.tolist()]
     return information.shortage(name, behind, [fit.counted.groups[k] for k in present])
 
 
 def code_notes(fit: RegressionFit, effect: str = "hazard ratio") -> Iterator[Note]:
     """Yield a note for each column of a few small whole numbers that was taken as a number."""
-    every = [model.rows_for("a summary").rows for model in fit.models]
-    variables = max(every, key=len).variables
+    data = largest_data(fit)
     for term in fit.coding.terms:
-        if term.levels != [None] or term.name not in variables:
+        if term.levels != [None] or term.name not in data.ranges:
             continue
-        values = variables[term.name].values
-        if len(values) == 0 or values[0] % 1 or float(values.max()) - values.min() >= _MOST_CODES:
+        low, high = data.ranges[term.name]
+        if low % 1 or not 2 <= high - low < _MOST_CODES:
             continue
-        codes = np.unique(values)
-        if len(codes) > 2 and not (codes % 1).any():
+        if (codes := data.whole_values(term.name)) is not None and len(codes) > 2:
             yield Note(
                 "codes",
                 f"{format_value(term.name)} holds only {listing(codes, _MOST_CODES)}, and was "

@@ -109,6 +109,5 @@ def _decode_model(
         increments=increments,
         table=RiskTable.single(columns[0], columns[1], columns[2], columns[3], counted.table.width),
         errors=errors,
-        fitted_rows=None,
         saved_variance=variance,
     )

@@ -104,7 +104,7 @@ def test_the_errors_are_the_derivatives_by_each_weight(design):
     stratum = ROWS.ward.to_numpy() * bool(design)
     unit = (ROWS.family if design else ROWS.index).to_numpy()
     # The influence on the coefficients is Fine and Gray's, which is checked against cmprsk.
-    on_beta = fit.fitted_rows.influence() / fit.fitted_rows.scale
+    on_beta = fit.fitted.influence() / fit.fitted.scale
     moved = [
         slow_curves(
             weight * (1 + 1j * STEP * (unit == k)),

@@ -1,13 +1,11 @@
 """A fitted model's baseline hazard: all that the curve of a stated patient needs of the rows."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from aalen._core.arrays import Floats, Ints
-from aalen._core.regression.cox import PartialLikelihood
-from aalen._core.regression.risk_sets import RiskSets
+from aalen._core.regression.risk_set_terms import RiskSetTerms
 
 
 class Baseline(NamedTuple):
@@ -31,10 +29,10 @@ class Baseline(NamedTuple):
 
     @classmethod
     def of(
-        cls, likelihood: PartialLikelihood, kept: Ints, centre: Floats, scale: Floats, size: int
+        cls, likelihood: RiskSetTerms, kept: Ints, centre: Floats, scale: Floats, size: int
     ) -> "Baseline":
         """Return the baseline of ``size`` columns, of which those ``kept`` were standardised."""
-        rows, sets = likelihood.rows, likelihood.rows.risk_sets
+        sets = likelihood.sets
         relative_variance, standardised_mean = likelihood.hazard_error_terms()
         mean, whole_centre = np.zeros((len(sets.time), size)), np.zeros(size)
         mean[:, kept], whole_centre[kept] = centre + scale * standardised_mean, centre
@@ -44,8 +42,8 @@ class Baseline(NamedTuple):
             stratum=sets.stratum,
             hazard=hazard,
             variance=relative_variance * hazard**2,
-            events=rows.events,
-            at_risk=RiskSets.sum_at_risk(replace(sets, careful=True), rows.total_weight),
+            events=likelihood.events,
+            at_risk=likelihood.weight_at_risk(),
             mean=mean,
             centre=whole_centre,
         )

@@ -62,7 +62,6 @@ class PartialLikelihood(RiskSetTerms):
     def __init__(self, rows: CoxRows, beta: Floats) -> None:
         self.rows, sets = rows, rows.risk_sets
         self._log_risk = rows.x @ beta
-        #: ``risk`` is exp(βx − shift), which cannot overflow. ``hazard`` is that at βx = shift.
         self.shift = float(self._log_risk.max())
         self._log_risk -= self.shift
         self.risk = np.exp(self._log_risk)
@@ -82,16 +81,21 @@ class PartialLikelihood(RiskSetTerms):
         """The events expected of one subject in each row: δ less the martingale residual."""
         return self.risk * self.exposure()
 
-    def score(self) -> Floats:
-        """Return the derivative of ``value`` by the coefficients, as (p,)."""
-        rows = self.rows
+    def score(self, time_weight: Floats | None = None) -> Floats:
+        rows, event = self.rows, self.sets.event
+        if time_weight is not None:
+            at_events = rows.total_weight[event] * time_weight[self.sets.stop[event] - 1]
+            return np.asarray(at_events @ self.schoenfeld_residuals())
         return np.asarray((rows.event_weight - rows.total_weight * self.expected) @ rows.x)
 
     def information(self, time_weight: Floats | None = None) -> Floats:
-        """Return Σ d·Var(x) over the risk sets, as (p, p), with a weight (times,) if given."""
         expected = self.expected if time_weight is None else self.risk * self.exposure(time_weight)
         total = weighted_products(self.rows.x, self.rows.total_weight * expected)
         return total - self.products_of_means(time_weight)
+
+    def weight_at_risk(self) -> Floats:
+        # Fine and Gray's risk sets would add those who have had a competing event.
+        return RiskSets.sum_at_risk(replace(self.sets, careful=True), self.rows.total_weight)
 
     def schoenfeld_residuals(self) -> Floats:
         """Return x − x̄ for each row that has an event, as (events, p)."""

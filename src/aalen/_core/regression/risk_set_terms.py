@@ -4,6 +4,8 @@ Both follow from the sums of r = exp(βx) and of r·x over those at risk and ove
 whether the sums were made from rows in memory or by a database engine.
 """
 
+from abc import ABC, abstractmethod
+
 import numpy as np
 
 from aalen._core.arrays import Floats, Ints
@@ -14,7 +16,7 @@ from aalen._core.regression.risk_sets import RiskSets
 _BLOCK = 4096
 
 
-class RiskSetTerms:
+class RiskSetTerms(ABC):
     """The terms at each event time, for one value of the coefficients.
 
     Under Efron's rule each of the tied events meets a smaller risk set. The hazard and the mean of
@@ -24,6 +26,9 @@ class RiskSetTerms:
     ``risk`` (rows,) is each row's weight times its r, and ``x`` is (rows, p). ``events`` (times,)
     is weighted. ``ties`` has the times at which Efron's rule applies, and their numbers of events.
     """
+
+    #: r is taken as exp(βx − shift), which cannot overflow, and ``hazard`` is that at βx = shift.
+    shift: float
 
     def __init__(
         self,
@@ -54,6 +59,18 @@ class RiskSetTerms:
             self._spared[times] = odds * self._per_failing
             self.mean[times] += odds[:, None] * self._away
             self.hazard[times] *= 1 + odds
+
+    @abstractmethod
+    def score(self, time_weight: Floats | None = None) -> Floats:
+        """Return Σ (x − x̄) over the events, as (p,), with a weight (times,) if given."""
+
+    @abstractmethod
+    def information(self, time_weight: Floats | None = None) -> Floats:
+        """Return Σ d·Var(x) over the risk sets, as (p, p), with a weight (times,) if given."""
+
+    @abstractmethod
+    def weight_at_risk(self) -> Floats:
+        """Return the sum of the weights of those at risk, as (times,)."""
 
     def log_denominators(self) -> float:
         """Return Σ d·log(ΣY·r), which the log partial likelihood subtracts."""

@@ -20,7 +20,7 @@ def is_adjusted(fit: RegressionFit) -> bool:
 
 
 def has_crude(fit: RegressionFit) -> bool:
-    return is_adjusted(fit) and fit.models[0].fitted_rows is not None
+    return is_adjusted(fit) and fit.models[0].data is not None
 
 
 def ratio_table(fit: RegressionFit, model: CoxFit, in_workbook: bool) -> Block:
@@ -36,9 +36,9 @@ def ratio_table(fit: RegressionFit, model: CoxFit, in_workbook: bool) -> Block:
         header += [f"{name}{ratio} ({percent(fit.method.level)} CI)", p_heading]
     cells = [_cells(fit, one) for one in columns.values()]
     tests = [term_tests(fit.coding, one) for one in columns.values()]
-    counts = {} if model.fitted_rows is None else effects.counts_by_level(fit, model)
+    counts = {} if model.data is None else model.data.counts_by_level()
     overall = [
-        number_format.count(effects.model_size(fit, model)),
+        number_format.count(model.n if model.data is None else model.data.n_subjects()),
         number_format.count(model.events),
     ]
     rows = [["All", *overall, *[""] * (2 * len(columns))]]
@@ -87,7 +87,7 @@ def _notes(fit: RegressionFit) -> list[str]:
         notes.append("Adjusted ratios are from one model with all the terms shown.")
     if has_crude(fit):
         notes.append("Crude ratios are from each term's variables alone, on the same rows.")
-    if fit.models[0].fitted_rows is None:
+    if fit.models[0].data is None:
         notes.append("A loaded fit has no rows, so it has no crude ratios or counts by level.")
     if any(term.levels == [None] for term in terms):
         notes.append("The ratio of a numeric term is for an increase of one unit.")

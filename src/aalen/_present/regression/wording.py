@@ -9,7 +9,6 @@ from aalen._present.render.text import label_text
 from aalen._present.tables.labels import curve_type_text
 from aalen._regression.additive.model import AdditiveModel
 from aalen._regression.cox import CoxFit, RegressionFit
-from aalen._regression.subjects import ids_are_subjects
 from aalen._studies.counted.counted_data import CountedData
 from aalen._studies.counted.description import (
     clustering_phrase,
@@ -43,12 +42,9 @@ def model_name(model: CoxFit | AdditiveModel) -> str:
 
 def counts_rows(fit: RegressionFit) -> bool:
     """Return whether a report's sizes count rows, of which some id has several."""
-    if fit.models[0].fitted_rows is None:
+    if fit.models[0].data is None:
         return fit.counted.has_ids
-    if ids_are_subjects(fit.counted):
-        return False
-    clusters = [model.rows_for("counts").rows.rows.cluster for model in fit.models]
-    return any(ids is not None and np.bincount(ids).max(initial=0) > 1 for ids in clusters)
+    return any(model.data_for("counts").ids_are_clusters() for model in fit.models)
 
 
 def in_words(names: Sequence[str]) -> str:

@@ -246,7 +246,7 @@ def adjusted_curves(fit: AdditiveFit, on: str) -> CurveList:
             f"or mean count for {fit.counted.study}. Use its curves with {option('on', 'hazard')}."
         )
     (model,) = fit.models
-    population = Population.of(fit.counted, fit.coding, model.rows_for("adjusted").rows)
+    population = Population.of(fit.counted, fit.coding, model.rows_for("adjusted"))
     _check_functions(fit, "adjusted")
     curves = []
     for group, table in enumerate(actual_tables(population)):

@@ -17,8 +17,9 @@ from aalen._errors import DataError, format_value, listing, option, plural
 from aalen._estimates.fit import Method
 from aalen._notes import Note
 from aalen._regression.additive.functions import INTERCEPT, AdditiveFit
-from aalen._regression.additive.model import AdditiveModel, AdditiveRows
+from aalen._regression.additive.model import AdditiveModel
 from aalen._regression.cox import coding_of, with_variance
+from aalen._regression.model_data import DataInMemory
 from aalen._regression.model_rows import ModelRows
 from aalen._regression.safeguards import code_notes, column_names
 from aalen._studies.counted import information
@@ -62,7 +63,8 @@ def fit_additive(study: Study, method: Method) -> AdditiveFit:
             warnings.append(Note("no-events", f"{name} has no event{before}{blanks}."))
             continue
         x = coding.matrix(at_risk.variables, len(at_risk))
-        model = _fit_rows(at_risk, event, x, method.robust, labels, limit, width)
+        data = DataInMemory(counted, coding, at_risk, at_risk.risk_sets(event))
+        model = _fit_rows(data, x, method.robust, labels, limit)
         if model is None:
             text = (
                 f"{name} has no event at which those at risk determine every coefficient. Use "
@@ -72,7 +74,7 @@ def fit_additive(study: Study, method: Method) -> AdditiveFit:
             continue
         models.append(model)
         notes += _range_notes(model, name, limit)
-        warnings += [*_left_out(fit, model, x, name), *_shortages(fit, model, name)]
+        warnings += [*_left_out(fit, model, name), *_shortages(fit, model, name)]
     if not models:
         raise DataError(warnings[-1].text)
     fit = replace(fit, models=models)
@@ -80,16 +82,11 @@ def fit_additive(study: Study, method: Method) -> AdditiveFit:
 
 
 def _fit_rows(
-    rows: ModelRows,
-    event: Bools,
-    x: Floats,
-    robust: bool,
-    labels: Mapping[str, Any],
-    limit: float,
-    width: float,
+    data: DataInMemory, x: Floats, robust: bool, labels: Mapping[str, Any], limit: float
 ) -> AdditiveModel | None:
     """Return the model of the matrix ``x`` (rows, p), or None if XᵀYX is always singular."""
-    sets, weights = rows.risk_sets(event), rows.total_weight
+    rows, sets = data.follow_up, data.risk_sets
+    event, weights = sets.event, rows.total_weight
     columns = np.empty((len(x), x.shape[1] + 1))
     columns[:, 0], columns[:, 1:] = 0.0, x
     informative = sets.stop > (0 if sets.first is None else sets.first)
@@ -130,13 +127,14 @@ def _fit_rows(
         labels=labels,
         n=float(rows.counts.sum()),
         events=float(rows.counts[events] @ used),
-        n_ids=None if cluster is None else int(np.count_nonzero(np.bincount(cluster))),
+        n_ids=data.n_ids,
         kept=kept,
         time=sets.time,
         increments=sum_by(time, len(sets.time), weights[events], jumps),
-        table=_risk_table(rows, event, end, width),
+        table=_risk_table(rows, event, end, data.counted.table.width),
         errors=errors,
-        fitted_rows=AdditiveRows(rows, design),
+        data=data,
+        design=design,
     )
 
 
@@ -175,8 +173,8 @@ def _risk_table(rows: ModelRows, event: Bools, end: float, width: float) -> Risk
 
 def _unused_events(model: AdditiveModel) -> tuple[float, float, float]:
     """Return the events at singular times: before the first that is used, between, and after."""
-    rows, design = model.rows_for("a warning")
-    events, used = design.sets.sum_of_events(rows.counts), model.increments.any(axis=1)
+    data, used = model.data_for("a warning"), model.increments.any(axis=1)
+    events = data.risk_sets.sum_of_events(data.follow_up.counts)
     first, last = np.flatnonzero(used)[[0, -1]]
     return events[:first].sum(), (events * ~used)[first:last].sum(), events[last + 1 :].sum()
 
@@ -191,7 +189,7 @@ def _range_notes(model: AdditiveModel, name: str, limit: float) -> Iterator[Note
         yield Note("start", f"{text}, too few were {too_few}.")
     if model.end >= limit:
         reason = ", the limit that was set for it"
-    elif model.end < model.rows_for(name).rows.rows.time.max():
+    elif model.end < model.data_for(name).follow_up.rows.time.max():
         reason = f", after which too few remain {too_few}"
     else:
         reason = ", the end of follow-up"
@@ -199,14 +197,14 @@ def _range_notes(model: AdditiveModel, name: str, limit: float) -> Iterator[Note
     yield Note("stop", f"{name} stops at time {model.end:g}{reason}.{lost}")
 
 
-def _left_out(fit: AdditiveFit, model: AdditiveModel, x: Floats, name: str) -> Iterator[Note]:
+def _left_out(fit: AdditiveFit, model: AdditiveModel, name: str) -> Iterator[Note]:
     """Yield the warnings that name the constant columns and the collinear ones."""
     if single := [term.name for term in fit.coding.terms if not term.levels]:
         yield Note("constant", f"{name} leaves out {listing(single)}, with only one level.")
-    left_out = ~np.isin(np.arange(1, x.shape[1] + 1), model.kept)
+    left_out = ~np.isin(np.arange(1, len(fit.labels)), model.kept)
     if not left_out.any():
         return
-    if (constant := np.ptp(x, axis=0) == 0).any():
+    if (constant := model.data_for(name).constant_columns()).any():
         text = f"{name} leaves out {column_names(fit, constant)}, with the same value in all its"
         yield Note("constant", f"{text} rows.")
     if (collinear := left_out & ~constant).any():
@@ -231,9 +229,6 @@ def _shortages(fit: AdditiveFit, model: AdditiveModel, name: str) -> Iterator[No
             f"too few are at risk to determine every coefficient. It runs from {start:g} to "
             f"{model.end:g}.{gaps if between else ''} Use fewer terms, or pool rare levels.",
         )
-    rows, design = model.rows_for(name)
-    cluster = rows.rows.cluster if fit.method.robust else None
-    weights = rows.total_weight / rows.counts
-    whole = information.measure(design.sets.event, weights, cluster, rows.counts)
+    whole = model.data_for(name).information(by_id=fit.method.robust)
     if text := information.shortage(name, [whole]):
         yield Note("few-events", text)

@@ -26,12 +26,14 @@ class AdditiveTest(NamedTuple):
 
 def term_tests(model: AdditiveModel, terms: Mapping[str, list[int]]) -> list[AdditiveTest]:
     """Return both tests of each term, given its places among the model's kept columns."""
-    rows, design = model.rows_for("a test")
+    data, design = model.data_for("a test"), model.design
+    assert design is not None
+    rows = data.follow_up
     used = design.inverses[0, 0] > 0
     events = design.sets.sum_of_events(design.weights) * used
     share_before = (np.cumsum(events) - events) / (events.sum() or 1.0)
     # With late entry, the risk set at the first event says little of the time before it.
-    entry, at_first = rows.rows.entry, design.sets.sum_at_risk(rows.counts)[0]
+    entry, at_first = rows.rows.entry, data.risk_sets.sum_at_risk(rows.counts)[0]
     is_late = entry is not None and rows.counts @ (entry <= 0) < at_first
     duration = np.diff(model.time, prepend=model.time[:1] if is_late else 0.0)
     timed = used & (duration > 0)

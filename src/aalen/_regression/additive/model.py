@@ -3,24 +3,17 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from aalen._core.arrays import Floats, Ints
 from aalen._core.regression.additive.errors import Design, EventErrors, RobustErrors, times_vector
 from aalen._core.risk_table import RiskTable
-from aalen._errors import DataError
 from aalen._estimates.quantities.covariance import InfluenceCovariance
 from aalen._estimates.quantities.estimate import ROBUST_VARIANCE, DefaultBand, Estimate, Moments
-from aalen._regression.model_rows import ModelRows
-
-
-class AdditiveRows(NamedTuple):
-    """The rows behind a fit. A loaded fit has none."""
-
-    rows: ModelRows
-    design: Design
+from aalen._regression.model_data import DataInMemory, ModelData
+from aalen._regression.model_rows import ModelRows, needs_rows
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -41,8 +34,10 @@ class AdditiveModel:
     table: RiskTable
     #: None if the variance is robust and the fit was loaded from a file.
     errors: EventErrors | RobustErrors | None
-    fitted_rows: AdditiveRows | None
-    #: What such a fit has instead: the variance of each function, as (times + 1, kept).
+    #: Both are None in any loaded fit.
+    data: ModelData | None = None
+    design: Design | None = None
+    #: What a loaded robust fit has instead: the variance of each function, as (times + 1, kept).
     saved_variance: Floats | None = None
 
     @property
@@ -61,14 +56,20 @@ class AdditiveModel:
 
     def errors_for(self, purpose: str) -> EventErrors | RobustErrors:
         if self.errors is None:
-            raise _needs_rows(f"{purpose} under the robust variance")
+            raise needs_rows(f"{purpose} under the robust variance")
         return self.errors
 
-    def rows_for(self, purpose: str) -> AdditiveRows:
-        """Return the rows behind the fit, or refuse ``purpose`` if it was loaded from a file."""
-        if self.fitted_rows is None:
-            raise _needs_rows(purpose)
-        return self.fitted_rows
+    def data_for(self, purpose: str) -> ModelData:
+        """Return the facts about the rows, or refuse ``purpose`` if the fit was loaded."""
+        if self.data is None:
+            raise needs_rows(purpose)
+        return self.data
+
+    def rows_for(self, purpose: str) -> ModelRows:
+        """Return the rows behind the fit, or refuse ``purpose`` if they are not in memory."""
+        if not isinstance(self.data, DataInMemory):
+            raise needs_rows(purpose, in_engine=self.data is not None)
+        return self.data.follow_up
 
     def covariance(self, purpose: str) -> InfluenceCovariance:
         """Return the covariance of ``increments.ravel()``.
@@ -81,13 +82,6 @@ class AdditiveModel:
             lambda multipliers: errors.of_multipliers(multipliers).ravel(),
             errors.n_units,
         )
-
-
-def _needs_rows(purpose: str) -> DataError:
-    return DataError(
-        f"{purpose} needs the study's rows, which a saved model does not keep. Fit the model to "
-        "the data again."
-    )
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,8 +11,9 @@ from aalen._core.regression.risk_sets import RiskSets, sum_by
 from aalen._errors import DataError, format_value, listing
 from aalen._notes import warn
 from aalen._regression.coding import MOST_CELLS
-from aalen._regression.cox import CoxFit, FittedRows, RegressionFit, fit_rows
+from aalen._regression.cox import CoxFit, RegressionFit, fit_rows
 from aalen._regression.diagnostics.rows import rows_to_check
+from aalen._regression.fitted import FittedRows
 from aalen._regression.wald import HazardRatios, hazard_ratios
 from aalen._studies.columns.labels import find_label
 from aalen._studies.counted.information import LEAST_EVENTS

@@ -7,8 +7,9 @@ import numpy as np
 from aalen._core.arrays import Floats, Ints
 from aalen._core.regression.proportionality import PHTest, describe_test, slope_test, time_transform
 from aalen._core.regression.risk_sets import RiskSets
-from aalen._regression.cox import CoxFit, FittedRows, RegressionFit
-from aalen._regression.diagnostics.rows import rows_to_check
+from aalen._regression.cox import CoxFit, RegressionFit
+from aalen._regression.diagnostics.rows import check_valid
+from aalen._regression.fitted import Fitted
 
 
 @dataclass(frozen=True)
@@ -34,26 +35,21 @@ def proportionality(fit: RegressionFit, model: CoxFit) -> Proportionality:
     Under a robust fit, the score's variance is the sum of squares of each cluster's influence on
     it. Columns that were left out, or whose coefficients are infinite, are not tested.
     """
-    fitted = rows_to_check(fit, model, "proportionality")
+    check_valid(fit, model, "proportionality")
+    fitted = model.fitted_for("proportionality")
     names, robust = [*(term.name for term in fit.coding.terms), "global"], fit.method.robust
     finite = np.flatnonzero(~fitted.maximum.diverging)
     if len(finite) == 0:
         return Proportionality(names, [PHTest()] * len(names), robust, "")
-    likelihood, rows = fitted.likelihood, fitted.cox_rows
+    likelihood = fitted.likelihood
     time, time_scale = transformed_times(fit, fitted)
-    time -= np.average(time, weights=rows.events)
-    event = rows.risk_sets.event
-    at_events = rows.total_weight[event] * time[rows.risk_sets.stop[event] - 1]
-    score = at_events @ likelihood.schoenfeld_residuals()
+    time -= np.average(time, weights=likelihood.events)
+    score = likelihood.score(time)
     cross, information = likelihood.information(time), likelihood.information(time**2)
     modelled = information - cross @ fitted.inverse_information @ cross
     sandwich, units = None, np.inf
     if robust:
-        influence = fitted.rows.influence_of_clusters(likelihood.score_residuals(time))
-        influence -= fitted.influence() @ cross
-        sandwich = influence.T @ influence
-        if (cluster := fitted.rows.rows.cluster) is not None:
-            units = int(np.count_nonzero(np.bincount(cluster)))
+        sandwich, units = fitted.slope_sandwich(time, cross), model.n_ids or np.inf
 
     def test(columns: Ints) -> PHTest:
         if len(columns) >= units:  # the statistic would then just count the clusters
@@ -69,9 +65,9 @@ def proportionality(fit: RegressionFit, model: CoxFit) -> Proportionality:
     return Proportionality(names, [*tests, test(finite)], robust, time_scale)
 
 
-def transformed_times(fit: RegressionFit, fitted: FittedRows) -> tuple[Floats, str]:
+def transformed_times(fit: RegressionFit, fitted: Fitted) -> tuple[Floats, str]:
     """Return g(t) at each time of the risk sets, and its name. It ignores strata and weights."""
-    sets = pooled = fitted.cox_rows.risk_sets
+    sets = pooled = fitted.risk_sets
     rows, counts = fitted.rows.rows, fitted.rows.counts
     if rows.stratum is not None:
         pooled = RiskSets.of(rows.time, sets.event, rows.entry)

@@ -7,9 +7,10 @@ import numpy as np
 from aalen._core.arrays import Floats, Ints
 from aalen._core.regression.risk_sets import sum_by
 from aalen._errors import DataError
-from aalen._regression.cox import CoxFit, FittedRows, RegressionFit
+from aalen._regression.cox import CoxFit, RegressionFit
 from aalen._regression.diagnostics.proportionality import transformed_times
 from aalen._regression.diagnostics.rows import rows_to_check
+from aalen._regression.fitted import FittedRows
 
 #: The kinds with one value for a row, and those with a value for each coefficient.
 OF_ROWS = ("martingale", "deviance")

@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from aalen._errors import DataError, listing, option
-from aalen._regression.cox import CoxFit, FittedRows, RegressionFit
+from aalen._regression.cox import CoxFit, RegressionFit
+from aalen._regression.fitted import FittedRows
 from aalen._studies.columns.labels import find_event_types
 
 
@@ -28,14 +29,18 @@ def model_of(fit: RegressionFit, labels: Mapping[str, Any]) -> CoxFit:
     return models[0]
 
 
-def rows_to_check(fit: RegressionFit, model: CoxFit, purpose: str) -> FittedRows:
-    """Return the rows behind ``model``, or refuse ``purpose`` if it would not be valid."""
+def check_valid(fit: RegressionFit, model: CoxFit, purpose: str) -> None:
+    """Refuse ``purpose`` for Fine and Gray's model, or for a fit that did not converge."""
     if fit.method.name == "FineGray":
         raise DataError(
             f"{purpose} is not available for FineGray, whose risk sets have estimated weights. "
             "Fit Cox to the same study to check the cause-specific hazards."
         )
-    fitted = model.rows_for(purpose)
     if not model.converged:
         raise DataError(f"{purpose} needs a fit that converged. Fit a model with fewer terms.")
-    return fitted
+
+
+def rows_to_check(fit: RegressionFit, model: CoxFit, purpose: str) -> FittedRows:
+    """Return the rows behind ``model``, or refuse ``purpose`` if it would not be valid."""
+    check_valid(fit, model, purpose)
+    return model.rows_for(purpose)
