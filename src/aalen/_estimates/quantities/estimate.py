@@ -1,6 +1,7 @@
 """The interface that a quantity implements to get errors, limits, bands, tables and plots."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator
 from enum import Enum
 from functools import cached_property
 from typing import Literal, NamedTuple
@@ -144,6 +145,10 @@ class Estimate(ABC):
     @abstractmethod
     def propagate(self, error: Floats) -> Floats:
         """Return the first-order error of every step (steps,), from that of the increments."""
+
+    def propagate_each(self, errors: Iterable[Floats]) -> Iterator[Floats]:
+        """Yield ``propagate`` of each of a band's draws. Override this if they can share work."""
+        return map(self.propagate, errors)
 
     @abstractmethod
     def gradient(self, weights: Floats) -> Floats:

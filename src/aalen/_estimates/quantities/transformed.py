@@ -1,6 +1,7 @@
 """A function of another estimate, such as the odds of failure from a cumulative hazard."""
 
 from abc import abstractmethod
+from collections.abc import Iterable, Iterator
 from copy import copy
 from functools import cached_property
 
@@ -58,6 +59,9 @@ class Transformed(Estimate):
 
     def propagate(self, error: Floats) -> Floats:
         return _times(self._slopes, self.source.propagate(error))
+
+    def propagate_each(self, errors: Iterable[Floats]) -> Iterator[Floats]:
+        return (_times(self._slopes, error) for error in self.source.propagate_each(errors))
 
     def gradient(self, weights: Floats) -> Floats:
         return self.source.gradient(_times(self._slopes, weights))

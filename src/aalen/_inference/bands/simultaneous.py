@@ -274,9 +274,9 @@ def _turnbull_band(curve: FittedCurve, estimate: Estimate, times: Floats, band: 
 def _simulated(source: Estimate, rows: Ints, width: Floats, band: Band) -> float:
     """Return the simulated quantile of the largest error at ``rows``, in units of ``width``."""
     count, random = band.simulation()
-    largest = []
-    for error in with_progress(source.covariance("band").draws(count, random), count, "Band"):
-        largest.append(np.abs(source.propagate(error)[rows + 1] / width).max())
+    draws, largest = source.covariance("band").draws(count, random), []
+    for error in with_progress(source.propagate_each(draws), count, "Band"):
+        largest.append(np.abs(error[rows + 1] / width).max())
     return float(np.quantile(largest, 1 - band.alpha_ci))
 
 

@@ -1,6 +1,7 @@
 """The simultaneous confidence band for the difference between two groups' curves."""
 
 from collections.abc import Iterator, Mapping
+from copy import deepcopy
 from dataclasses import replace
 from typing import Any
 
@@ -130,12 +131,16 @@ def _draws(pair: Pair, times: Floats, count: int, random: np.random.Generator) -
         compared, other = (errors_of(curve, times, count, random) for curve in pair.curves)
         yield from map(np.subtract, compared, other)
         return
-    curves = [(c.estimate, c.estimate.covariance("band"), c.rows_at(times)) for c in pair.curves]
-    for _ in range(count):
-        multipliers, errors = random.standard_normal(pair.shared_clusters), []
-        for estimate, covariance, rows in curves:
-            errors.append(estimate.propagate(covariance.error(multipliers))[rows + 1])
-        yield errors[0] - errors[1]
+
+    def errors(curve: FittedCurve, stream: np.random.Generator) -> Iterator[Floats]:
+        covariance, rows = curve.estimate.covariance("band"), curve.rows_at(times)
+        draws = (
+            covariance.error(stream.standard_normal(pair.shared_clusters)) for _ in range(count)
+        )
+        return (error[rows + 1] for error in curve.estimate.propagate_each(draws))
+
+    # A copy of the generator gives both curves the same multipliers.
+    yield from map(np.subtract, *map(errors, pair.curves, [random, deepcopy(random)]))
 
 
 def errors_of(
@@ -144,8 +149,8 @@ def errors_of(
     """Yield ``count`` simulated errors of one curve at ascending ``times``, each (times,)."""
     estimate, rows = curve.estimate.on_times(times)
     if not curve.has_hazard or curve.fit.method.robust:
-        for error in estimate.covariance("band").draws(count, random):
-            yield estimate.propagate(error)[rows + 1]
+        for error in estimate.propagate_each(estimate.covariance("band").draws(count, random)):
+            yield error[rows + 1]
         return
     # The increments of H are independent, so all those between two times are drawn as one.
     variance = curve.hazard.at(rows).variance

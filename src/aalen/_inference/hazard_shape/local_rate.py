@@ -10,6 +10,7 @@ from aalen._core.smoothing import local_linear
 from aalen._core.smoothing.local_linear import Count, Experience, LocalLines
 from aalen._estimates.fit import FittedCurve
 from aalen._inference.limits.observation import NEAR, Observation
+from aalen._progress import with_progress
 
 #: A grid with more steps than this, and than the table has rows, is as good as continuous time.
 _MOST_STEPS = 100_000
@@ -193,5 +194,6 @@ class LocalRate:
             variance[point] = weights**2 @ missed_variance[window]
             return factors
 
-        variance += covariance.variance_of_each(map(factors_at, range(len(variance))))
+        points = with_progress(range(len(variance)), len(variance), "Robust variance")
+        variance += covariance.variance_of_each(map(factors_at, points))
         return variance

@@ -12,6 +12,7 @@ from aalen._errors import DataError, check_between, check_choice
 from aalen._estimates.fit import FittedCurve
 from aalen._inference.hazard_shape.local_rate import LocalRate
 from aalen._inference.limits import pointwise
+from aalen._progress import with_progress
 
 METHODS = ("kernel", "local-linear")
 
@@ -105,7 +106,10 @@ class KernelRate:
         kernel_mass = kernel.coverage(times, self.low, self.high, width)
         if self._curve.fit.method.robust:
             covariance, time = self._hazard.covariance("smoothed_hf_cb"), self._curve.table.time
-            sums = covariance.variance_of_each(kernel.kernel((t - time) / width) for t in times)
+            sums = covariance.variance_of_each(
+                kernel.kernel((point - time) / width)
+                for point in with_progress(times, len(times), "Robust variance")
+            )
             variance = ratio(sums, kernel_mass**2)
         else:  # the increments are independent, so all times are done at once
             variance = self._smooth(self._increments.variance, times, width, 2)
