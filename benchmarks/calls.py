@@ -1,5 +1,7 @@
 """Calls with groups, ids, weights or a test: in sorts, from n to 10n rows."""
 
+import io
+
 import numpy as np
 import pandas as pd
 
@@ -10,16 +12,22 @@ from benchmarks.measure import duration, isolated, ratio, survival_times, table
 ROWS = 2 * 10**6
 
 
-def frame_of(rows, text_ids=False, shared_labels=True):
-    """With ``shared_labels``, equal labels are one object, as a file's reader gives them."""
+def labels_of(treated, made_by):
+    """In pandas 2, a label is one object by "index", a few by "csv", and many by "where"."""
+    if made_by == "where":
+        return np.where(treated, "treated", "control")
+    labels = np.array(["control", "treated"], dtype=object)[treated]
+    return pd.read_csv(io.StringIO("\n".join(["arm", *labels]))).arm if made_by == "csv" else labels
+
+
+def frame_of(rows, text_ids=False, labels="index"):
     random, (time, status) = np.random.default_rng(1), survival_times(rows)
-    labels = np.array(["control", "treated"], dtype=object if shared_labels else str)
     ids = random.permutation(rows)
     return pd.DataFrame(
         {
             "time": time,
             "status": status * 1,
-            "arm": labels[random.integers(0, 2, rows)],
+            "arm": labels_of(random.integers(0, 2, rows), labels),
             "entry": time * random.uniform(0, 0.5, rows) * random.integers(0, 2, rows),
             "id": [f"P{number:08d}" for number in ids.tolist()] if text_ids else ids,
             "weight": random.uniform(0.5, 2, rows),
@@ -58,7 +66,7 @@ KM, NA = aalen.KaplanMeier, aalen.NelsonAalen
 CALLS = {
     "One curve": (fitted(NA), {}, None),
     "Two groups": (fitted(NA, group="arm"), {}, None),
-    "The same, an object for each label": (fitted(NA, group="arm"), {"shared_labels": False}, None),
+    "The same, an object for each label": (fitted(NA, group="arm"), {"labels": "where"}, None),
     "Two groups, Kaplan–Meier": (fitted(KM, group="arm"), {}, "groups"),
     "Two groups with entry": (fitted(NA, group="arm", entry="entry"), {}, None),
     "Two groups with entry, Kaplan–Meier": (fitted(KM, group="arm", entry="entry"), {}, "entry"),
@@ -87,6 +95,16 @@ def own_costs():
         yield name, *cells
 
 
+def by_labels():
+    for made_by in ("index", "csv", "where"):
+        frame = frame_of(ROWS, labels=made_by)
+        sort = timed(lambda x: np.sort(x.time.to_numpy())[0], frame)
+        calls = fitted(KM, group="arm"), fitted(KM, group="arm", entry="entry"), logrank
+        yield made_by, *(ratio(timed(call, frame), sort) for call in calls)
+
+
 def main():
+    header = ["Labels made by", "Kaplan–Meier", "with entry", "`logrank`"]
+    table("Two groups of 2·10⁶ rows, as a multiple of `np.sort`", header, by_labels())
     header = ["", "2·10⁶ rows", "sorts", "a row", "2·10⁷ rows", "sorts", "a row"]
     table("Whole calls: time, as a multiple of `np.sort`, and peak bytes", header, own_costs())

@@ -6,26 +6,33 @@ import numpy as np
 
 from aalen._core.arrays import Array, Ints
 from aalen._core.factorize_text import match_utf8, number_texts, number_utf8
+from aalen._core.running_sums import BLOCK
 
 #: The number of rows that are sampled to guess whether a column has few values or many.
 SAMPLE = 2048
 #: Comparing each row with every label beats hashing, up to this many 8-byte words of labels.
 _MOST_WORDS = 8
+#: The same holds for up to this many labels, if their addresses are compared.
+_MOST_LABELS = 8
 
 
 def factorize(series: Any) -> tuple[Array, Any]:
-    """Return ``pd.factorize(series)``, faster if the rows share a few string objects.
+    """Return codes and distinct values as ``pd.factorize`` does, but in any order.
 
-    They do when the labels were read from a file. An array of objects holds their addresses, which
-    are several times faster to factorize than text. One row of each address then stands for the
-    rest.
+    It is faster if the rows share a few string objects, as they do when the labels were read from a
+    file. An array of objects holds their addresses, which are several times faster to factorize
+    than text. One row of each address then stands for the rest.
     """
     import pandas as pd
 
     of_objects = series.dtype == object or getattr(series.dtype, "storage", None) == "python"
     if of_objects and len(series) > 8 * SAMPLE:
         objects = np.asarray(series)
-        if len(set(map(id, objects[:: len(objects) // SAMPLE]))) < SAMPLE // 4:
+        sample = objects[:: len(objects) // SAMPLE]
+        if len(set(map(id, sample))) < SAMPLE // 4:
+            labels = sorted({value for value in sample if type(value) is str})
+            if len(labels) <= _MOST_LABELS and (codes := _match(objects, labels)) is not None:
+                return codes, pd.Index(labels, dtype=object)
             codes, addresses = pd.factorize(np.frombuffer(objects.tobytes(), np.intp), size_hint=64)
             # Codes are given out as objects first appear, so the last to appear bounds the search.
             early = codes[: int((codes == len(addresses) - 1).argmax()) + 1]
@@ -33,6 +40,24 @@ def factorize(series: Any) -> tuple[Array, Any]:
             merged, levels = pd.factorize(series.iloc[rows])
             return merged.astype(np.min_scalar_type(-len(rows))).take(codes), levels
     return pd.factorize(series)
+
+
+def _match(objects: Array, labels: list[str]) -> Array | None:
+    """Return each row's index in ``labels``, by comparing the addresses in a block with a few.
+
+    Return None if a row holds anything else, or a block has over two objects for each label. A
+    file's reader makes new objects for each chunk, so a block may well have two.
+    """
+    codes = np.full(len(objects), -1, dtype=np.int8)
+    for start in range(0, len(objects), BLOCK):
+        block, block_codes = objects[start : start + BLOCK], codes[start : start + BLOCK]
+        addresses, tries = np.frombuffer(block.tobytes(), np.intp), 2 * len(labels)
+        while block_codes[row := block_codes.argmin()] < 0:
+            if tries == 0 or type(block[row]) is not str or block[row] not in labels:
+                return None
+            block_codes += (addresses == addresses[row]) * np.int8(labels.index(block[row]) + 1)
+            tries -= 1
+    return codes
 
 
 def are_many_ids(role: str, values: Any) -> bool:
