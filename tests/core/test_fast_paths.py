@@ -15,7 +15,7 @@ from slow import close, quietly
 from aalen import AalenJohansen, CompetingRisks, KaplanMeier, NelsonAalen, SurvivalData
 from aalen._api.estimators.base import fit_of
 from aalen._core import common_times, counting, counting_fast, running_sums, sorting
-from aalen._core.comparison.rank_scores import GrayScore
+from aalen._core.comparison.gray import GrayScore
 from aalen._core.estimators import aalen_johansen, cumulative_hazard, influence
 from aalen._core.factorize_text import match_utf8, number_texts
 from aalen._studies.columns import convert, factorize
@@ -215,6 +215,24 @@ def test_arrow_text_keeps_its_values_in_any_chunks_and_slices(texts, cut, role, 
             column = convert.factor(convert.convert(role, stored))
         assert list(column.levels) == sorted(set(expected) - {None})
         assert np.array([*column.levels, None], "O")[column.values].tolist() == expected
+
+
+@pytest.mark.parametrize("odd", ["b", "rare", " ", None, np.nan, pd.NA, 7])
+@pytest.mark.parametrize("chunk", [1, 150, 1000])
+@pytest.mark.parametrize("count", [2, 12])
+def test_labels_keep_their_values_however_they_share_objects(odd, chunk, count, monkeypatch):
+    """Each chunk of rows has string objects of its own. The odd row is not among those sampled."""
+    monkeypatch.setattr(factorize, "SAMPLE", 100)
+    monkeypatch.setattr(factorize, "BLOCK", 64)
+    picks, values = np.random.default_rng(0).integers(0, count, 1000), []
+    for start in range(0, 1000, chunk):
+        labels = ["b", *(f"arm {number}" for number in range(1, count))]
+        values += [labels[pick] for pick in picks[start : start + chunk]]
+    values[901] = odd
+    column = convert.factor(convert.convert("group", pd.Series(values, dtype=object)))
+    values[901] = None if pd.isna(odd) or odd == " " else odd
+    assert list(map(column.value, range(1000))) == values
+    assert len(column.levels) == len(set(values) - {None})
 
 
 @given(

@@ -1,6 +1,7 @@
 """Reading several curves at common times, by one merge of their rows instead of searches."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,6 +9,20 @@ from aalen._core.arrays import Array, Bools, Floats, Ints
 from aalen._core.running_sums import BLOCK
 from aalen._core.sorting import changes
 from aalen._core.ties import run_starts
+
+
+class Steps(NamedTuple):
+    """Runs of pooled times over which a curve's Y is constant. Each field is (steps,).
+
+    They are in order of curve and then of time, and each starts where the curve's last one stopped.
+    """
+
+    curve: Ints
+    start: Ints
+    stop: Ints
+    at_risk: Floats
+    #: The curve's events at the last time of the step. It has none at the others.
+    events: Floats
 
 
 class Alignment:
@@ -52,7 +67,20 @@ class Alignment:
                 out[column, curve] = np.bincount(place, counts[curve][rows], stop - start)
         return out
 
+    def steps(self, at_risk: Sequence[Array], events: Sequence[Array]) -> Steps:
+        """Return what ``read`` does at all the times, as the steps of each curve's Y."""
+        stop = np.concatenate(self._latest) + 1
+        start = np.concatenate([np.append(-1, latest)[:-1] for latest in self._latest]) + 1
+        curve = np.repeat(np.arange(len(self._latest)), list(map(len, self._latest)))
+        rows = np.flatnonzero(start < stop)
+        at_risk_in, events_in = (np.concatenate(column)[rows] for column in (at_risk, events))
+        return Steps(curve[rows], start[rows], stop[rows], at_risk_in * 1.0, events_in * 1.0)
+
     def runs(self) -> list[slice]:
-        """Return slices that cover the times, short enough for a few curves to fit the cache."""
-        length = max(BLOCK // len(self._latest), BLOCK // 8)
-        return [slice(start, start + length) for start in range(0, len(self.time), length)]
+        """Return slices that cover the times, short enough for a few curves to fit the cache.
+
+        Those of many curves are longer than that, since each costs a loop over the curves.
+        """
+        curves, size = len(self._latest), len(self.time)
+        length = max(BLOCK // curves, min(BLOCK // 8, 8 * BLOCK // curves), 1)
+        return [slice(start, min(start + length, size)) for start in range(0, size, length)]

@@ -5,122 +5,160 @@ and holds the log hazard of each group. Only its differences matter.
 """
 
 from collections.abc import Callable, Iterable
-from typing import NamedTuple
+from functools import cached_property
 
 import numpy as np
 
-from aalen._core.arrays import Bools, Floats, Ints, ratio
+from aalen._core.arrays import Bools, Floats, Ints
+from aalen._core.comparison.step_matrix import (
+    RiskSetBlock,
+    cross_products,
+    from_off_diagonal,
+)
 from aalen._core.estimators.influence import RiskIntervals
 from aalen._core.regression import newton
 from aalen._core.regression.efron import depletion
 
 
-class RiskSetBlock(NamedTuple):
-    """The events and numbers at risk at a block of consecutive event times."""
-
-    times: slice
-    events: Floats
-    at_risk: Floats
-    #: For Efron's rule, the number of events at each time, whatever their weights.
-    tied: Floats | None = None
-
-
 class Likelihood:
     """The terms that a block of event times adds to the log partial likelihood.
 
-    Ties follow Efron (1977) if the block has ``tied``, and otherwise Breslow (1974).
+    Ties follow Efron (1977) if the block has ``tied``, and otherwise Breslow (1974). With the rates
+    r = exp(``beta``), an event falls in a group with the probability r·Y/Σ r·Y. As tied events
+    leave, Efron's rule adds u·(r·Y/Σ r·Y − r·d/Σ r·d) to that, where u is the odds of removal.
     """
 
     def __init__(self, block: RiskSetBlock, beta: Floats) -> None:
-        self._block, self._beta, self._rate = block, beta, np.exp(beta)
+        self._events, self._at_risk = block.events, block.at_risk
+        self._beta, self._rate = beta, np.exp(beta)
         self._total, self._exposure = block.events.sum(axis=0), self._rate @ block.at_risk
-        #: The probability that an event at each time falls in each group.
-        self._share = block.at_risk * self._rate[:, None]
-        self._share /= self._exposure
-        # As tied events leave, Efron's rule moves that probability along ``_away``.
+        self._exposure[self._total == 0] = 1.0  # the events there are those of groups left out
+        self._hazard = self._total / self._exposure
         tied = np.empty(0) if block.tied is None else block.tied
-        self._ties = ties = np.flatnonzero(tied > 1)
-        leaving = block.events[:, ties] * self._rate[:, None]
-        self._leaving = leaving.sum(axis=0)
-        self._away = self._share[:, ties] - leaving / self._leaving
-        self._depletion = None
-        if len(ties):
-            self._depletion = depletion(
-                tied[ties], tied[ties] * self._exposure[ties] / self._leaving
-            )
-            self._share[:, ties] += self._depletion.odds * self._away
+        ties = np.flatnonzero(tied > 1)
+        ties = ties[self._total[ties] > 0]
+        self._has_ties, self._log_left = len(ties) > 0, 0.0
+        if self._has_ties:
+            leaving = (self._rate @ block.events)[ties]
+            means = depletion(tied[ties], tied[ties] * self._exposure[ties] / leaving)
+            self._log_left = float(self._total[ties] @ means.log_left)
+            #: The means of u and of u², and 1/Σ r·d. Each is (times,), and 0 without a tie.
+            self._odds, self._odds_squared, self._per_leaver = np.zeros((3, len(tied)))
+            self._odds[ties], self._odds_squared[ties] = means.odds, means.odds_squared
+            self._per_leaver[ties] = 1 / leaving
 
     def value(self) -> float:
         """Return the block's log partial likelihood."""
-        value = self._beta @ self._block.events.sum(axis=1) - self._total @ np.log(self._exposure)
-        if self._depletion is not None:
-            value -= self._total[self._ties] @ self._depletion.log_left
-        return float(value)
+        observed = self._events.sum(axis=1)
+        return float(self._beta @ observed - self._total @ np.log(self._exposure) - self._log_left)
 
     def score(self, weight: Floats | None = None) -> Floats:
         """Return observed minus expected events, as (groups,), with a ``weight`` for each time."""
         if weight is None:
-            return np.asarray(self._block.events.sum(axis=1) - self._share @ self._total)
-        return np.asarray(self._block.events @ weight - self._share @ (weight * self._total))
+            return self._events.sum(axis=1) - self.expected
+        return self._events @ weight - self._expected(weight)
 
-    def information(self, weight: Floats | None = None) -> Floats:
-        """Return minus the derivative of ``score`` by ``beta``, as (groups, groups)."""
-        total = self._total if weight is None else weight * self._total
-        products = (self._share * total) @ self._share.T
-        if self._depletion is not None:
-            spread = total[self._ties] * (self._depletion.odds_squared - self._depletion.odds**2)
-            products += (self._away * spread) @ self._away.T
-        # The rows sum to 0. Taking the diagonal from that keeps the digits of a dominant group.
-        np.fill_diagonal(products, 0.0)
-        return np.asarray(np.diag(products.sum(axis=1)) - products)
+    @cached_property
+    def expected(self) -> Floats:
+        """The expected events, as (groups,)."""
+        return self._expected(1.0)
 
-    def influence(self, risk_intervals: RiskIntervals, group: Ints, weight: Floats) -> Floats:
-        """Return the derivative of ``score`` by each cluster's weight, as (groups, clusters).
+    def _expected(self, weight: Floats | float) -> Floats:
+        hazard = weight * self._hazard
+        if not self._has_ties:
+            return self._rate * (self._at_risk @ hazard)
+        spared = weight * self._total * self._odds * self._per_leaver
+        return self._rate * (self._at_risk @ (hazard * (1 + self._odds)) - self._events @ spared)
 
-        These are the score residuals of the robust variance (Lin and Wei 1989). The block must hold
-        all the times. ``group`` is that of each row of ``risk_intervals``, and ``weight`` is
-        (times,).
+    @cached_property
+    def _squares(self) -> list[Floats]:
+        """The factors of Y·Y, and with ties of Y·d and d·d, in the probabilities' products.
+
+        Each is (times,), and is summed over a time's events.
         """
-        odds, spread, per_leaver = np.zeros((3, len(weight)))
-        away = np.zeros_like(self._share)
-        if self._depletion is not None:
-            odds[self._ties], away[:, self._ties] = self._depletion.odds, self._away
-            spread[self._ties] = self._depletion.odds_squared - self._depletion.odds**2
-            per_leaver[self._ties] = ratio(self._total[self._ties], self._leaving)
-        hazard, spared = weight * self._total / self._exposure, weight * per_leaver
-        rate, failed = self._rate[group], np.flatnonzero(risk_intervals.event)
+        if not self._has_ties:
+            return [self._hazard / self._exposure]
+        odds, odds_squared, per_leaver = self._odds, self._odds_squared, self._per_leaver
+        return [
+            self._hazard / self._exposure * (1 + 2 * odds + odds_squared),
+            -self._hazard * per_leaver * (odds + odds_squared),
+            self._total * per_leaver**2 * odds_squared,
+        ]
 
-        def residuals(event: Floats, exposed: Floats, left_early: Floats) -> Floats:
-            summed = np.append(0.0, np.cumsum(exposed))
-            values = rate * (summed[risk_intervals.first] - summed[risk_intervals.last + 1])
-            at = risk_intervals.last[failed]
-            values[failed] += event[at] + rate[failed] * left_early[at]
+    def information(self, weight: Floats | float = 1.0) -> Floats:
+        """Return minus the derivative of ``score`` by ``beta``, as (groups, groups)."""
+        events, at_risk, squares = self._events, self._at_risk, self._squares
+        products = cross_products(at_risk, weight * squares[0], at_risk)
+        if self._has_ties:
+            mixed = cross_products(events, weight * squares[1], at_risk)
+            products += mixed + mixed.T + cross_products(events, weight * squares[2], events)
+        return from_off_diagonal(-products * self._rate * self._rate[:, None])
+
+    def influence(
+        self, risk_intervals: RiskIntervals, group: Ints, weights: Floats, contrasts: Floats
+    ) -> Floats:
+        """Return the derivative of ``contrasts @ score(weight)`` by each cluster's weight.
+
+        These are the score residuals of the robust variance (Lin and Wei 1989), as (weights,
+        contrasts, clusters). ``weights`` is (weights, times), and the block must hold all the
+        times. ``contrasts`` is (contrasts, groups). ``group`` is that of each row of
+        ``risk_intervals``, or -1 for a row to leave out.
+        """
+        rate, scale = np.append(self._rate, 0.0)[group], risk_intervals.scale
+        failed = np.flatnonzero(risk_intervals.event & (group >= 0))
+        first, stop, at = risk_intervals.first, risk_intervals.last + 1, risk_intervals.last[failed]
+
+        def residuals(weight: Floats, mean: Floats | float, away: Floats | float) -> Floats:
+            """Return each row's sum of weight·mean over its events, less what is expected of it."""
+            exposed = weight * mean
+            at_event = exposed[at]
+            if self._has_ties:
+                bend = weight * (self._odds * mean + (self._odds_squared - self._odds**2) * away)
+                exposed += bend
+                at_event += rate[failed] * (self._total * self._per_leaver * bend)[at]
+            summed = np.zeros(len(weight) + 1)
+            np.cumsum(exposed * self._hazard, out=summed[1:])
+            values = rate * (summed[first] - summed[stop])
+            values[failed] += at_event
             return np.asarray(values)
 
-        martingale = residuals(weight, hazard * (1 + odds), spared * odds)
-        scale, by_group = risk_intervals.scale, []
-        for index, share in enumerate(self._share):
-            bend = odds * share + spread * away[index]
-            mean = residuals(weight * share, hazard * (share + bend), spared * bend)
-            by_group.append(
-                risk_intervals.by_cluster(scale * (martingale * (group == index) - mean))
-            )
+        martingales = [residuals(weight, 1.0, 0.0) for weight in weights]
+        out = np.zeros((len(weights), len(contrasts), len(risk_intervals.by_cluster(scale))))
         # A group that shares no event's risk set with another has no influence but rounding error.
-        rounding = 1e-22 * (scale @ scale) * weight.max(initial=0.0) ** 2
-        return np.array([values * (values @ values > rounding) for values in by_group])
+        rounding = 1e-22 * (scale @ scale) * weights.max(axis=1, initial=0.0) ** 2
+        for index, contrast in enumerate(contrasts):
+            used = np.flatnonzero(contrast)
+            scored = (contrast * self._rate)[used]
+            mean, away = scored @ self._at_risk[used] / self._exposure, np.zeros(1)
+            if self._has_ties:
+                away = mean - scored @ self._events[used] * self._per_leaver
+                mean += self._odds * away
+            for row, weight in enumerate(weights):
+                values = martingales[row] * contrast[group] - residuals(weight, mean, away)
+                values = risk_intervals.by_cluster(scale * values)
+                if values @ values > rounding[row] * np.abs(contrast).max() ** 2:
+                    out[row, index] = values
+        return out
 
 
 def event_while_at_risk(blocks: Iterable[RiskSetBlock]) -> Bools:
     """Return whether group i had an event while group j was at risk, as (groups, groups)."""
-    return np.asarray(sum(block.events @ block.at_risk.T for block in blocks) > 0)
+    products = (
+        cross_products(events, np.ones(times.stop - times.start), at_risk)
+        for times, events, at_risk, _ in blocks
+    )
+    return np.asarray(sum(products) > 0)
 
 
 def closure(links: Bools) -> Bools:
     """Return whether a chain of ``links`` leads from group i to group j, as (groups, groups)."""
     reach = links | np.eye(len(links), dtype=bool)
-    for _ in range(len(links).bit_length()):
-        reach = reach.astype(float) @ reach.astype(float) > 0
-    return reach
+    while True:
+        paths = reach.astype(np.float32)
+        further = paths @ paths > 0
+        if np.array_equal(further, reach):
+            return reach
+        reach = further
 
 
 def estimable_groups(reach: Bools) -> Ints:
@@ -128,27 +166,20 @@ def estimable_groups(reach: Bools) -> Ints:
 
     These tiers are the strongly connected components of ``reach``, each labelled by its first
     group. The likelihood has a maximum within a tier, and keeps rising as the tiers move apart.
+    Each event then meets only the risk set of its own tier, so each tier is fitted alone.
     """
     return np.asarray((reach & reach.T).argmax(axis=1))
 
 
-def within_tiers(block: RiskSetBlock, tier: Ints) -> RiskSetBlock:
-    """Return the risk sets when tiers are infinitely far apart: each event meets only its own."""
-    if not tier.any():
-        return block
-    return block._replace(
-        at_risk=block.at_risk * (tier[:, None] == tier[block.events.argmax(axis=0)])
-    )
-
-
 def maximise(
     blocks: Callable[[], Iterable[RiskSetBlock]], beta: Floats, free: Bools
-) -> tuple[Floats, float]:
-    """Return the ``beta`` that maximises the log partial likelihood, and that maximum.
+) -> tuple[Floats, float, Floats]:
+    """Return the ``beta`` that maximises the log partial likelihood, that maximum, and the score.
 
     Newton's method starts from ``beta``, and changes only the ``free`` groups. ``blocks`` is called
-    once for each iteration.
+    once for each iteration. The score, (groups,), is that of the last iteration.
     """
+    score = np.zeros(len(beta))
 
     def with_free(values: Floats) -> Floats:
         whole = beta.copy()
@@ -156,14 +187,28 @@ def maximise(
         return whole
 
     def derivatives(values: Floats) -> newton.Derivatives:
-        value, score, information = 0.0, np.zeros(len(beta)), np.zeros((len(beta), len(beta)))
+        nonlocal score
+        value, score, information = 0.0, np.zeros(len(beta)), np.zeros((free.sum(),) * 2)
         for block in blocks():
             terms = Likelihood(block, with_free(values))
             value, score = value + terms.value(), score + terms.score()
-            information += terms.information()
-        return newton.Derivatives(value, score[free], information[np.ix_(free, free)])
+            information += terms.information()[np.ix_(free, free)]
+        return newton.Derivatives(value, score[free], information)
 
     maximum = newton.maximise(derivatives, beta[free])
     if not maximum.converged:
         raise ArithmeticError("the partial likelihood did not reach its maximum")
-    return with_free(maximum.beta), maximum.value
+    return with_free(maximum.beta), maximum.value, score
+
+
+def balanced(blocks: Iterable[RiskSetBlock], beta: Floats, free: Bools) -> Floats:
+    """Return a start for ``maximise``, in which the ``free`` groups are all shifted by one amount.
+
+    The others then expect about as many events as they have, which must be some. This saves most of
+    the iterations if they are a small part of the risk sets.
+    """
+    observed = expected = 0.0
+    for block in blocks:
+        observed += block.events.sum(axis=1)[~free].sum()
+        expected += Likelihood(block, beta).expected[~free].sum()
+    return np.asarray(beta + free * np.log(expected / observed))

@@ -6,6 +6,7 @@ Events and numbers at risk are (groups, times), on the groups' pooled event time
 import numpy as np
 
 from aalen._core.arrays import Floats, ratio
+from aalen._core.comparison.step_matrix import ByGroup, cross_products, from_off_diagonal
 
 
 def rank_weights(weighting: str, events: Floats, at_risk: Floats, p: float, q: float) -> Floats:
@@ -23,104 +24,55 @@ def rank_weights(weighting: str, events: Floats, at_risk: Floats, p: float, q: f
 
 
 def logrank_score(
-    events: Floats, at_risk: Floats, weight: Floats, counts_subjects: bool
+    events: ByGroup, at_risk: ByGroup, weight: Floats, counts_subjects: bool
 ) -> tuple[Floats, Floats, Floats]:
     """Return the weighted log-rank score, its covariance, and the unweighted expected events.
 
     The score Σ w(observed − expected) and the expected events are (groups,), and the covariance is
-    (groups, groups). If ``counts_subjects`` is true, Y counts subjects. Tied events are then drawn
-    without replacement, which gives the hypergeometric factor (Y − d)/(Y − 1).
+    (groups, groups).
     """
     total, exposure = events.sum(axis=0), at_risk.sum(axis=0)
-    share = ratio(at_risk, exposure)
-    spread = weight**2 * total
+    hazard, spread = total / exposure, _spread(total, exposure, counts_subjects)
+    products = cross_products(at_risk, spread * (weight / exposure) ** 2, at_risk)
+    score = events @ weight - at_risk @ (weight * hazard)
+    return score, from_off_diagonal(-products), at_risk @ hazard
+
+
+def trend_terms(
+    events: ByGroup, at_risk: ByGroup, scores: Floats, counts_subjects: bool
+) -> tuple[Floats, Floats]:
+    """Return each time's term of Σ scoreᵢ(observedᵢ − expectedᵢ), and its variance, as (times,).
+
+    ``scores`` is (groups,). Both are 0 where all who are at risk have the same score.
+    """
+    total, exposure = events.sum(axis=0), at_risk.sum(axis=0)
+    mean, mean_square = scores @ at_risk / exposure, scores**2 @ at_risk / exposure
+    variance = mean_square - mean**2
+    varies = variance > 1e-13 * mean_square  # by more than rounding error
+    variance *= _spread(total, exposure, counts_subjects)
+    return (scores @ events - total * mean) * varies, variance * varies
+
+
+def _spread(total: Floats, exposure: Floats, counts_subjects: bool) -> Floats:
+    """Return the pooled events d, as a factor of the variance. All three arrays are (times,).
+
+    If ``counts_subjects`` is true, Y counts subjects. Tied events are then drawn without
+    replacement, which gives the hypergeometric factor (Y − d)/(Y − 1).
+    """
     if counts_subjects and (total.max(initial=0) > 1 or exposure.min(initial=2) < 2):
-        spread *= ratio(exposure - total, exposure - 1)
-    covariance = np.diag(share @ spread) - (share * spread) @ share.T
-    return (events - share * total) @ weight, covariance, share @ total
+        return total * ratio(exposure - total, exposure - 1)
+    return total
 
 
-def event_moments(events: Floats, at_risk: Floats, weight: Floats) -> Floats:
+def event_moments(events: ByGroup, at_risk: ByGroup, weight: Floats) -> Floats:
     """Return Σ w·e and Σ w²·e for the observed and then the expected events, as (2, 2, groups).
 
     Here e is a group's events at a time when another group is at risk too. The first sum squared,
     over the second, is the effective number of equally weighted events.
     """
-    share = ratio(at_risk, at_risk.sum(axis=0))
-    both = np.array([events, share * events.sum(axis=0)]) * (share < 1)
-    return np.array([both @ weight, both @ weight**2])
-
-
-class GrayScore:
-    """The score of Gray (1988) for equal cumulative incidence of a cause, and its covariance.
-
-    ``score`` is (groups,) and ``covariance`` is (groups, groups). The times are added block by
-    block. An event changes the score at once, and again through every later risk set: its effect is
-    ``direct + lever·later``. So each block adds to the ``later`` of all the events before it, and
-    their sums of squares are brought up to date.
-    """
-
-    def __init__(self, groups: int, rho: float) -> None:
-        self.score, self.covariance = np.zeros(groups), np.zeros((groups, groups))
-        self._rho, self._free = rho, 1.0
-        self._survival: Floats = np.ones(groups)
-        self._incidence: Floats = np.zeros(groups)
-        #: Over each group's events so far: Σ variance·lever·effect, and Σ variance·lever².
-        self._crossed, self._levers = np.zeros((groups, groups)), np.zeros(groups)
-
-    def add(self, events: Floats, others: Floats, at_risk: Floats) -> None:
-        """Add the next block of times: the events of the cause, those of other causes, and Y."""
-        share = ratio(1.0, at_risk)
-        survival = _prepend(self._survival, 1 - ratio(events + others, at_risk)).cumprod(axis=1)
-        before, survival = survival[:, :-1], survival[:, 1:]
-        incidence = _prepend(self._incidence, before * events * share).cumsum(axis=1)
-        size = ratio(at_risk, before)  # a group's size, less those lost to censoring
-        exposed = size * (1 - incidence[:, :-1])
-        total, sizes, rho = events.sum(axis=0), size.sum(axis=0), self._rho
-        increment = ratio(total, sizes)
-        free = self._free - np.cumsum(increment)
-        free_before = free + increment
-        weight = np.maximum(free_before, 0) ** rho if rho >= 0 else ratio(1.0, free_before) ** -rho
-        self.score += (events - exposed * ratio(total, exposed.sum(axis=0))) @ weight
-        self._survival, self._incidence, self._free = survival[:, -1], incidence[:, -1], free[-1]
-
-        group_share, hazard = ratio(size, sizes), ratio(increment, free_before)
-        for group, other in enumerate(others):
-            direct = -weight * size[group] * group_share
-            direct[group] += weight * size[group]
-            later = np.cumsum(direct * hazard, axis=1)
-            self._lengthen(group, later[:, -1])
-            later = later[:, -1:] - later
-            odds, per_subject = ratio(free, survival[group]), ratio(1.0, size[group])
-            ties = _tie_factor(total, sizes * before[group])
-            self._include(
-                group, direct + (1 - odds) * later, 1 - odds, ties * increment * per_subject
-            )
-            ties = _tie_factor(other, at_risk[group])
-            self._include(group, odds * later, odds, ties * other * per_subject**2)
-
-    def _lengthen(self, group: int, later: Floats) -> None:
-        """Update the covariance when ``later``, (groups,), is added for a group's past events."""
-        crossed = np.outer(self._crossed[group], later)
-        self.covariance += crossed + crossed.T + self._levers[group] * np.outer(later, later)
-        self._crossed[group] += self._levers[group] * later
-
-    def _include(self, group: int, effect: Floats, lever: Floats, variance: Floats) -> None:
-        """Add a group's new events. ``effect`` is (groups, times), and the others (times,)."""
-        weighted = effect * variance
-        self.covariance += weighted @ effect.T
-        self._crossed[group] += weighted @ lever
-        self._levers[group] += (variance * lever) @ lever
-
-
-def _prepend(first: Floats, rest: Floats) -> Floats:
-    """Return the matrix ``rest`` with the column ``first`` put before it."""
-    return np.concatenate([first[:, None], rest], axis=1)
-
-
-def _tie_factor(events: Floats, at_risk: Floats) -> Floats | float:
-    """Return (Y − d)/(Y − 1) where events are tied, and otherwise 1."""
-    return 1 - ratio(np.maximum(events - 1, 0), at_risk - 1) if events.max() > 1 else 1.0
+    hazard = ratio(events.sum(axis=0), at_risk.sum(axis=0))
+    weight = weight * ((at_risk > 0).sum(axis=0) > 1)
+    return np.array([[events @ power, at_risk @ (power * hazard)] for power in (weight, weight**2)])
 
 
 def chi_square(score: Floats, covariance: Floats) -> tuple[float, int]:

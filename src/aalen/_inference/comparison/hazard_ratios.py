@@ -1,29 +1,31 @@
 """Hazard ratios between groups (Cox 1972), and the test of proportional hazards."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from aalen._core.arrays import Bools, Floats, Ints
+from aalen._core.arrays import Floats, Ints
 from aalen._core.comparison.partial_likelihood import (
     Likelihood,
-    RiskSetBlock,
+    balanced,
     closure,
     estimable_groups,
     event_while_at_risk,
     maximise,
-    within_tiers,
 )
+from aalen._core.comparison.step_matrix import RiskSetBlock
 from aalen._core.confidence.transforms import normal_quantile
 from aalen._core.regression.proportionality import PHTest, describe_test, slope_test, time_transform
 from aalen._errors import DataError, check_choice, format_value, groups_named
 from aalen._inference.comparison import checks
 from aalen._inference.comparison.risk_sets import RiskSets
 from aalen._notes import warn
+from aalen._progress import with_progress
 from aalen._studies.counted.counted_data import CountedData
+
+_MOST_STEPS = 200
 
 
 class Ratio(NamedTuple):
@@ -115,7 +117,7 @@ def hazard_ratios(
     model = _Model(sets, ties == "efron", base)
     covariance, constancy = model.errors(robust)
     ratios, name = {}, checks.title(counted, "the hazard ratio", event_type)
-    for index, group in enumerate(groups):
+    for index, group in enumerate(with_progress(groups, len(groups), "Hazard ratios")):
         above, below = model.reach[index, base], model.reach[base, index]
         if index == base:
             continue
@@ -147,7 +149,7 @@ class _Model:
 
     ``beta``, of shape (groups,), holds the log hazard ratios, and is 0 for the group ``base``.
     ``reach[i, j]`` is true if group i has an event while j is at risk, directly or through a chain
-    of groups. Ratios are finite only within a strongly connected component of ``reach``.
+    of groups. Ratios are finite only within a tier: a strongly connected component of ``reach``.
     """
 
     def __init__(self, sets: RiskSets, efron: bool, base: int) -> None:
@@ -159,22 +161,38 @@ class _Model:
         if self.reach.sum() == len(self.reach):
             raise DataError(checks.NOTHING_TO_COMPARE)
         self._time_scale, self.time_scale_name = _km_time_transform(sets)
-        self._component = estimable_groups(self.reach)
-        self._free = self._free_groups(self._component)
-        start = np.zeros(len(self.reach))
-        self.beta, self._log_likelihood = maximise(
-            lambda: self._blocks(self._component), start, self._free
-        )
+        self._tier = tier = estimable_groups(self.reach)
+        #: One group of each tier has a log ratio of 0, and the others are fitted.
+        self._free = np.where(tier == tier[base], base, tier) != np.arange(len(tier))
+        #: The indices of the groups in each tier that has more than one.
+        self._fitted = [np.flatnonzero(tier == label) for label in np.unique(tier[self._free])]
+        self.beta = np.zeros(len(tier))
+        #: The greatest log likelihood of each tier, by its label, once it is known.
+        self._greatest: dict[int, float] = {}
+        for members in self._fitted:
+            self._fit_tier(members)
 
-    def drop(self, group: int, log_ratio: float) -> float:
-        """Return the fall in the profile log likelihood when one group's log ratio is fixed."""
-        links, start = self.reach.copy(), self.beta.copy()
-        links[group, self._base] = links[self._base, group] = True
-        component = estimable_groups(closure(links))
-        free = self._free_groups(component)
-        start[self._component == self._component[group]] += log_ratio - start[group]
-        free[group] = False
-        return self._log_likelihood - maximise(lambda: self._blocks(component), start, free)[1]
+    def profile(self, group: int) -> Callable[[float], tuple[float, float]]:
+        """Return the fall in the profile log likelihood, and its slope, by a group's log ratio.
+
+        To fix the ratio joins the tiers of the group and the reference, and all between them.
+        """
+        ends, tier = [group, self._base], self._tier
+        joined = np.flatnonzero(self.reach[ends].any(axis=0) & self.reach[:, ends].any(axis=1))
+        labels = np.unique(tier[joined]).tolist()
+        for label in set(labels) - set(self._greatest):
+            self._fit_tier(np.flatnonzero(tier == label))
+        supremum = sum(self._greatest[label] for label in labels)
+        blocks, beta = self._blocks(joined), self.beta[joined]
+        free, place = ~np.isin(joined, ends), joined.searchsorted(group)
+
+        def fall(log_ratio: float) -> tuple[float, float]:
+            beta[tier[joined] == tier[group]] += log_ratio - beta[place]
+            start = balanced(blocks(), beta, free) if free.any() else beta
+            beta[:], value, score = maximise(blocks, start, free)
+            return supremum - value, -float(score[place])
+
+        return fall
 
     def errors(self, robust: bool) -> tuple[Floats, PHTest]:
         """Return the covariance of ``beta``, (groups, groups), and the proportional hazards test.
@@ -187,43 +205,63 @@ class _Model:
         if not free.any():
             return covariance, PHTest()
         score, information = np.zeros(size), np.zeros((3, size, size))
-        for block in self._blocks(self._component):
-            terms, time = Likelihood(block, self.beta), time_scale[block.times]
-            score += terms.score(time)
-            information += [terms.information(weight) for weight in (None, time, time**2)]
+        for members in self._fitted:
+            for block in self._blocks(members)():
+                terms, time = Likelihood(block, self.beta[members]), time_scale[block.times]
+                score[members] += terms.score(time)
+                for power, matrix in enumerate(information):
+                    matrix[np.ix_(members, members)] += terms.information(time**power)
         beta_information, cross_information, slope_information = information[:, free][:, :, free]
         inverse = np.linalg.inv(beta_information)
         modelled = slope_information - cross_information @ inverse @ cross_information
         sandwich = None
         if robust:
-            terms = Likelihood(self._prepared(self._sets.whole(), self._component), self.beta)
-            risk_intervals, group, _ = self._sets.rows
-            beta_influence = (
-                inverse @ terms.influence(risk_intervals, group, np.ones(len(time_scale)))[free]
-            )
-            score_influence = (
-                terms.influence(risk_intervals, group, time_scale)[free]
-                - cross_information @ beta_influence
-            )
-            inverse = beta_influence @ beta_influence.T
-            sandwich = score_influence @ score_influence.T
+            inverse, sandwich = self._robust_covariances(inverse, cross_information)
         covariance[np.ix_(free, free)] = inverse
         return covariance, slope_test(score[free], np.diag(slope_information), modelled, sandwich)
 
-    def _free_groups(self, component: Ints) -> Bools:
-        """Mark the groups whose log ratio is fitted: all but one in each component."""
-        anchor = np.where(component == component[self._base], self._base, component)
-        return np.asarray(anchor != np.arange(len(component)))
+    def _robust_covariances(self, inverse: Floats, cross: Floats) -> tuple[Floats, Floats]:
+        """Return the robust covariances of the free log ratios and of the scores of their slopes.
 
-    def _blocks(self, component: Ints) -> Iterator[RiskSetBlock]:
-        """Yield the risk sets, a block of times at once, ready for the partial likelihood."""
-        return (self._prepared(block, component) for block in self._sets.blocks())
+        ``inverse`` is that of the ratios' information, and ``cross`` is the information between
+        ratios and slopes. All four are (free groups, free groups).
+        """
+        whole, free = self._sets.whole()._replace(tied=self._tied), self._free
+        weights = np.array([np.ones(len(self._time_scale)), self._time_scale])
+        of_ratios, of_slopes = np.zeros((2, *inverse.shape))
+        for rows, group in self._sets.cluster_batches(2 * len(inverse)):
+            influence = np.empty((2, len(inverse), len(rows.by_cluster(rows.scale))))
+            for members in self._fitted:
+                terms = Likelihood(whole.among(members), self.beta[members])
+                place = np.full(len(free), -1)
+                place[members] = np.arange(len(members))
+                contrasts = np.eye(len(members))[free[members]]
+                influence[:, place[free] >= 0] = terms.influence(
+                    rows, place[group], weights, contrasts
+                )
+            ratios, slopes = influence
+            ratios[:] = inverse @ ratios
+            slopes -= cross @ ratios
+            of_ratios += ratios @ ratios.T
+            of_slopes += slopes @ slopes.T
+        return of_ratios, of_slopes
 
-    def _prepared(self, block: RiskSetBlock, component: Ints) -> RiskSetBlock:
-        """Add the numbers of ties to a block, and keep each risk set within one component."""
-        if self._tied is not None:
-            block = block._replace(tied=self._tied[block.times])
-        return within_tiers(block, component)
+    def _fit_tier(self, members: Ints) -> None:
+        """Maximise the likelihood of the tier whose groups have the indices ``members``."""
+        self.beta[members], self._greatest[int(members[0])], _ = maximise(
+            self._blocks(members), self.beta[members], self._free[members]
+        )
+
+    def _blocks(self, members: Ints) -> Callable[[], Iterable[RiskSetBlock]]:
+        """Return a function that yields the risk sets of some groups, with the numbers of ties."""
+
+        def blocks() -> Iterator[RiskSetBlock]:
+            for block in self._sets.blocks():
+                tied = None if self._tied is None else self._tied[block.times]
+                yield block.among(members)._replace(tied=tied)
+
+        only = list(blocks()) if self._sets.has_one_block else None
+        return lambda: only or blocks()
 
 
 def _km_time_transform(sets: RiskSets) -> tuple[Floats, str]:
@@ -255,18 +293,27 @@ def _unbounded(model: _Model, group: int, side: int, alpha: float | None) -> Rat
     events. The limit is where that equals α/2, as for an exact limit; the usual χ² cut-off of the
     profile likelihood would be far too narrow. If ``alpha`` is None there is no limit or p-value.
     """
-    from scipy.optimize import brentq
-
     limit = p_value = np.nan
     if alpha is not None:
-        drop = cache(lambda distance: model.drop(group, side * distance))
-        target, near, far = -np.log(alpha / 2), 0.0, 0.0
-        while drop(near) < target:
-            near, far = near - 2, near
-        while drop(far) >= target:
-            near, far = far, far + 2
-        limit = float(np.exp(side * brentq(lambda x: drop(x) - target, near, far, xtol=1e-11)))
-        p_value = min(1.0, 2 * float(np.exp(-drop(0.0))))
+        profile, target, log_ratio = model.profile(group), -np.log(alpha / 2), 0.0
+        fall, slope = profile(log_ratio)
+        p_value = min(1.0, 2 * float(np.exp(-fall)))
+        # The fall is convex, so Newton's method closes in on the limit once it has passed it. Short
+        # of the limit the fall is nearly exponential, and the step is that for its logarithm.
+        for _ in range(_MOST_STEPS):
+            if fall >= target:
+                step = (target - fall) / slope
+            elif fall > 1e-6:
+                step = np.clip(np.log(target / fall) * fall / slope, -5.0, 5.0)
+            else:
+                step = -5.0 * side
+            log_ratio += step
+            if abs(step) < 1e-5:
+                break
+            fall, slope = profile(log_ratio)
+        else:
+            raise ArithmeticError("the limit of the hazard ratio was not found")
+        limit = float(np.exp(log_ratio))
     return Ratio(np.inf, limit, np.inf, p_value) if side > 0 else Ratio(0.0, 0.0, limit, p_value)
 
 

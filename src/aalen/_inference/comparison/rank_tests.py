@@ -8,14 +8,15 @@ import numpy as np
 
 from aalen._core.arrays import Floats
 from aalen._core.common_times import Alignment
+from aalen._core.comparison.gray import GrayScore
 from aalen._core.comparison.multiple_testing import ADJUSTMENTS, adjusted, max_normal_tail
 from aalen._core.comparison.partial_likelihood import Likelihood
 from aalen._core.comparison.rank_scores import (
-    GrayScore,
     chi_square,
     event_moments,
     logrank_score,
     rank_weights,
+    trend_terms,
 )
 from aalen._errors import DataError, check_between, check_choice, format_value, listing, option
 from aalen._inference.comparison import checks, interval_scores, one_sided
@@ -28,6 +29,7 @@ from aalen._inference.comparison.risk_sets import (
 )
 from aalen._inference.comparison.trend import trend_scores
 from aalen._notes import each_once, warn
+from aalen._progress import with_progress
 from aalen._studies.counted import information
 from aalen._studies.counted.counted_data import CountedData
 
@@ -137,16 +139,14 @@ def max_combo(
     name = "Max-combo test" + (" for trend" if scores is not None else "")
     scores = np.array([-1.0, 1.0]) if scores is None else scores - scores.mean()
     sets = RiskSets(counted, event_type)
-    weights = [_weights(sets, Weighting("fleming-harrington", *pair)) for pair in pairs]
-    score = np.array([_sums(sets, weight)[0] @ scores for weight in weights])
+    weights = np.array([_weights(sets, Weighting("fleming-harrington", *pair)) for pair in pairs])
+    score, covariance = np.zeros(len(pairs)), np.zeros((len(pairs), len(pairs)))
+    for times, events, at_risk, _ in sets.blocks():
+        terms, variances = trend_terms(events, at_risk, scores, counted.design.binomial)
+        score += weights[:, times] @ terms
+        covariance += (weights[:, times] * variances) @ weights[:, times].T
     if robust:
-        influence = np.array([scores @ _influence(sets, weight) for weight in weights])
-        covariance = influence @ influence.T
-    else:  # two scores' covariance is the variance under the geometric mean of their weights
-        covariance = np.zeros((len(pairs), len(pairs)))
-        for one, other in zip(*np.triu_indices(len(pairs)), strict=True):
-            between = _sums(sets, np.sqrt(weights[one] * weights[other]))[1]
-            covariance[one, other] = covariance[other, one] = _variance(scores, between)
+        covariance = _robust_covariance(sets, weights, scores[None])
     used = np.flatnonzero(np.diag(covariance) > 0)
     if len(used) == 0:
         raise DataError(checks.NOTHING_TO_COMPARE)
@@ -186,7 +186,7 @@ def pairwise(
     groups, chosen = counted.groups, checks.chosen_pairs(counted.groups, reference)
     results = np.full((len(chosen), 2), np.nan)
     with each_once():  # a small group is in many pairs, and gets one warning
-        for row, among in enumerate(chosen):
+        for row, among in enumerate(with_progress(chosen, len(chosen), "Pairs")):
             if gray:
                 scores = _gray(counted, event_type, among, 0.0)
             else:
@@ -216,12 +216,11 @@ def _logrank(
     if not counted.design.exact:
         groups, sums = [counted.groups[k] for k in among], interval_scores.sums(counted, among)
         return _Scores(groups, *sums, lambda: interval_scores.check_information(groups, *sums[2:]))
-    sets = RiskSets(counted, event_type, among)
+    sets = RiskSets(counted, event_type, among, cached=weighting.name != "logrank")
     weight = _weights(sets, weighting)
     score, covariance, observed, expected = _sums(sets, weight)
     if robust:
-        influence = _influence(sets, weight)
-        covariance = influence @ influence.T
+        covariance = _robust_covariance(sets, weight[None], np.eye(len(among)))
 
     def check() -> None:
         checks.check_information(sets, "the log-rank test", robust, [weight])
@@ -245,14 +244,21 @@ def _sums(sets: RiskSets, weight: Floats) -> tuple[Floats, Floats, Floats, Float
     return score, covariance, observed, expected
 
 
-def _influence(sets: RiskSets, weight: Floats) -> Floats:
-    """Return each cluster's influence on the log-rank score, of shape (groups, clusters).
+def _robust_covariance(sets: RiskSets, weights: Floats, contrasts: Floats) -> Floats:
+    """Return the robust covariance of the ``contrasts`` of the log-rank scores under each weight.
 
-    That score is the score of the partial likelihood at hazard ratios of 1.
+    ``weights`` is (weights, times), and ``contrasts`` is (contrasts, groups). The log-rank score is
+    the score of the partial likelihood at hazard ratios of 1.
     """
-    risk_intervals, group, _ = sets.rows
-    likelihood = Likelihood(sets.whole(), np.zeros(len(sets.groups)))
-    return likelihood.influence(risk_intervals, group, weight)
+    terms, size = (
+        Likelihood(sets.whole(), np.zeros(len(sets.groups))),
+        len(weights) * len(contrasts),
+    )
+    covariance = np.zeros((size, size))
+    for rows, group in sets.cluster_batches(size):
+        influence = terms.influence(rows, group, weights, contrasts).reshape(size, -1)
+        covariance += influence @ influence.T
+    return covariance
 
 
 def _weights(sets: RiskSets, weighting: Weighting) -> Floats:
@@ -287,7 +293,8 @@ def _gray(counted: CountedData, event_type: int, among: Sequence[int], rho: floa
             raise DataError(
                 f"too many groups and times for Gray's test. Use fewer, or {option('resolution')}."
             )
-        for times in aligned.runs():
+        runs = aligned.runs()
+        for times in with_progress(runs, len(runs), "Gray's test"):
             exposure, of_cause, of_others = aligned.read(times, at_risk, events, others)
             gray.add(of_cause, of_others, exposure)
             observed += of_cause.sum(axis=1)

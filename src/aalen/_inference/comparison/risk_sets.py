@@ -7,7 +7,7 @@ import numpy as np
 
 from aalen._core.arrays import Array, Floats, Ints
 from aalen._core.common_times import Alignment
-from aalen._core.comparison.partial_likelihood import RiskSetBlock
+from aalen._core.comparison.step_matrix import RiskSetBlock, StepMatrix
 from aalen._core.estimators.influence import RiskIntervals
 from aalen._core.risk_table import Counts, RiskTable
 from aalen._core.sorting import search
@@ -17,6 +17,10 @@ from aalen._studies.counted.kept_rows import KeptRows
 
 #: Limits on groups × times: the most cells cached between passes, and the most in memory at once.
 _MOST_KEPT, MOST_CELLS = 2**24, 2 * 10**8
+#: The risk sets of more groups than this are held as steps.
+_FEW_GROUPS = 32
+#: Influences are formed for about this many scores × clusters at once.
+_MOST_INFLUENCES = 2**25
 
 
 def is_stratified(counted: CountedData) -> bool:
@@ -47,6 +51,7 @@ class RiskSets:
 
     ``among`` holds the indices of the groups, by default all. ``pooled`` ignores the strata.
     Otherwise the strata are laid end to end on one time axis, so that no loop over them is needed.
+    ``cached`` keeps the blocks, if they are not too large, for a caller that makes several passes.
     """
 
     def __init__(
@@ -55,8 +60,9 @@ class RiskSets:
         event_type: int,
         among: Sequence[int] | None = None,
         pooled: bool = False,
+        cached: bool = True,
     ) -> None:
-        self.counted, self.event_type = counted, event_type
+        self.counted, self.event_type, self._cached = counted, event_type, cached
         self.among = np.arange(len(counted.groups)) if among is None else np.array(among)
         self.groups = [counted.groups[index] for index in self.among]
         self.stratified = is_stratified(counted) and not pooled
@@ -92,11 +98,19 @@ class RiskSets:
     def blocks(self) -> Iterator[RiskSetBlock]:
         """Yield the risk sets in blocks of consecutive times, which bounds the memory used.
 
-        The ``events`` and ``at_risk`` of a block have shape (groups, times in the block).
+        The ``events`` and ``at_risk`` of a block have shape (groups, times in the block). Many
+        groups have a single block, which holds only their steps.
         """
-        if len(self.among) * len(self.time) <= _MOST_KEPT:
+        if len(self.among) > _FEW_GROUPS:
+            return iter([self._as_steps])
+        if self.has_one_block or (self._cached and len(self.among) * len(self.time) <= _MOST_KEPT):
             return iter(self._cached_blocks)
         return self._read_blocks()
+
+    @property
+    def has_one_block(self) -> bool:
+        """Whether ``blocks`` yields all the times at once."""
+        return len(self.among) > _FEW_GROUPS or len(self._aligned.runs()) == 1
 
     @cached_property
     def totals(self) -> tuple[Floats, Floats]:
@@ -108,6 +122,8 @@ class RiskSets:
 
     def whole(self) -> RiskSetBlock:
         """Return the risk sets at all times as one block."""
+        if len(self.among) > _FEW_GROUPS:
+            return self._as_steps
         return self._block(slice(0, len(self.time)))
 
     @cached_property
@@ -117,15 +133,32 @@ class RiskSets:
         Intervals are given as indices of the event times. ``counted.why_no_rows`` must be None.
         """
         if self.counted.kept_rows is None:
-            rows = self._from_counts()
-        else:
-            rows = self._from_kept_rows(self.counted.kept_rows)
-        if len(self.among) * len(rows[1]) > MOST_CELLS:
+            return self._from_counts()
+        return self._from_kept_rows(self.counted.kept_rows)
+
+    def cluster_batches(self, scores: int) -> Iterator[tuple[RiskIntervals, Ints]]:
+        """Yield the intervals and groups of ``rows``, for a batch of whole clusters at a time.
+
+        A batch is small enough to hold its clusters' influences on so many ``scores``.
+        """
+        rows, group, _ = self.rows
+        if min(scores, len(self.among)) * len(group) > MOST_CELLS:
             raise DataError(
                 f"there are too many groups and rows for {option('var_type', 'robust')}. "
                 "Compare fewer groups."
             )
-        return rows
+        size = _MOST_INFLUENCES // scores
+        if len(group) <= size:
+            yield rows, group
+            return
+        batch, cluster = np.divmod(
+            np.arange(len(group)) if rows.cluster is None else rows.cluster, size
+        )
+        for number in np.flatnonzero(np.bincount(batch)):
+            kept = np.flatnonzero(batch == number)
+            first, last, event = rows.first[kept], rows.last[kept], rows.event[kept]
+            weight, subjects = rows.total_weight[kept], rows.n_independent[kept]
+            yield RiskIntervals(first, last, event, weight, subjects, cluster[kept]), group[kept]
 
     @cached_property
     def unweighted_totals(self) -> tuple[Floats, Floats]:
@@ -142,6 +175,16 @@ class RiskSets:
     @cached_property
     def _cached_blocks(self) -> list[RiskSetBlock]:
         return list(self._read_blocks())
+
+    @cached_property
+    def _as_steps(self) -> RiskSetBlock:
+        group, start, stop, at_risk, events = self._aligned.steps(*self._counts)
+        shape = len(self.among), len(self.time)
+        return RiskSetBlock(
+            slice(0, len(self.time)),
+            StepMatrix.of_steps(shape, group, stop - 1, stop, events),
+            StepMatrix.of_steps(shape, group, start, stop, at_risk),
+        )
 
     def _read_blocks(self) -> Iterator[RiskSetBlock]:
         return map(self._block, self._aligned.runs())
@@ -204,11 +247,11 @@ class RiskSets:
         Without late entry, weights or ids, the subjects of a group who leave at the same event time
         with the same outcome are interchangeable, so one row stands for them all.
         """
-        _, events, at_risk, _ = self.whole()
-        staying = np.roll(at_risk, -1, axis=1)
-        staying[:, np.unique(self.bounds)[1:] - 1] = 0
+        group, _, stop, at_risk, events = self._aligned.steps(*self._counts)
+        stratum = self.bounds.searchsorted(stop) - 1
+        goes_on = (group[1:] == group[:-1]) & (stratum[1:] == stratum[:-1])
+        staying = np.append(at_risk[1:] * goes_on, 0.0)
         counts = np.array([at_risk - events - staying, events])
-        event, group, last = np.nonzero(counts > 0)
-        first = np.repeat(self.bounds[:-1], np.diff(self.bounds))[last]
-        subjects = counts[event, group, last]
-        return RiskIntervals(first, last, event == 1, subjects, subjects), group, subjects
+        event, step = np.nonzero(counts > 0)
+        first, last, subjects = self.bounds[stratum[step]], stop[step] - 1, counts[event, step]
+        return RiskIntervals(first, last, event == 1, subjects, subjects), group[step], subjects
