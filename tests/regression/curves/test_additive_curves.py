@@ -47,6 +47,20 @@ def test_a_patients_survival_and_robust_error_are_timeregs():
     assert_allclose(table.std_err[uncut], np.ravel(R["se"])[uncut], rtol=1e-9)
 
 
+def test_the_draws_of_a_band_share_a_few_passes_over_the_subjects(monkeypatch):
+    def band(draws_at_once):
+        monkeypatch.setattr(curves, "_DRAWS", draws_at_once)
+        passes.clear()
+        return fitted(ROWS).adjusted().curve(1).band([0.5], n_sims=100, random_state=0)
+
+    passes, blocks = [], vars(curves.AveragedHazard)["_blocks"]
+    monkeypatch.setattr(curves.AveragedHazard, "_blocks", lambda *a: passes.append(1) or blocks(*a))
+    one_by_one = band(1)
+    assert np.isfinite(one_by_one).all()
+    assert_allclose(band(30), one_by_one, rtol=1e-12)
+    assert len(passes) < 10
+
+
 @pytest.mark.parametrize("robust", [False, True])
 def test_adjusted_curves_and_their_difference_match_a_complex_step(robust, monkeypatch):
     monkeypatch.setattr(curves, "_CELLS", 100)

@@ -12,6 +12,7 @@ import numpy as np
 
 from aalen._core.arrays import Floats, Ints
 from aalen._core.sorting import changes
+from aalen._progress import with_progress
 
 #: The entries in a stack of matrices that is worked on at one time. This bounds the memory, and
 #: keeps the stack in the processor's cache.
@@ -161,7 +162,8 @@ def added_squares(
     kept_x, kept_before = np.zeros((owners, size)), np.zeros(owners, np.int64)
     # The product of the matrices from the start of each block to the start of the present one.
     since = np.tile(np.eye(size), (blocks, 1, 1))
-    for block, (its_steps, in_block) in enumerate(zip(slices, in_blocks, strict=True)):
+    for block, in_block in enumerate(with_progress(in_blocks, blocks, "Robust variance")):
+        its_steps = slices[block]
         recurrence = Recurrence(matrices_of(its_steps))
         up_to, after = recurrence.partial_products()
         added, ordered = np.zeros(up_to.shape), owner[in_block]

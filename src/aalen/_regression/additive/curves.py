@@ -4,9 +4,10 @@ Nothing makes x·dB positive, so H may fall, and may be negative. It is given as
 that are symmetric about it. Survival and its limits are cut off at 1.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import cached_property
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -28,6 +29,7 @@ from aalen._estimates.quantities.estimate import (
 )
 from aalen._estimates.quantities.survival import PredictedSurvival, convert_limits
 from aalen._notes import Note
+from aalen._progress import with_progress
 from aalen._regression.additive.functions import AdditiveFit
 from aalen._regression.additive.model import AdditiveModel, Combination
 from aalen._regression.curves.adjusted import adjusted_list
@@ -37,8 +39,10 @@ from aalen._regression.curves.population import Population, actual_tables
 from aalen._regression.loaded import ranges_of
 from aalen._regression.safeguards import column_names
 
-#: The most values of exp(−x·B) that are held at once.
-_CELLS = 2**21
+#: About this many values of exp(−x·B) are computed at once, so that they stay in the cache.
+_CELLS = 2**17
+#: This many of a band's draws share a pass over all the subjects at all the times.
+_DRAWS = 128
 #: Warn if exp(−H) rises this far above its lowest earlier value.
 _RISE = 0.1
 
@@ -104,6 +108,7 @@ class AveragedHazard(Estimate):
         self.model, self.table, self._errors = model, table, model.errors_for("adjusted")
         self._steps = np.append(0, model.time.searchsorted(table.time, "right"))
         self._functions = _running(model.increments)
+        self._known_variance = np.full(len(self._functions), np.nan)
         x = model.design_row(population.matrix(group))
         self._patterns, pattern = np.unique(x, axis=0, return_inverse=True)
         self._pattern = pattern.ravel()  # NumPy 2.0.0 gives it a second axis
@@ -122,21 +127,29 @@ class AveragedHazard(Estimate):
         return np.asarray(self._averages[0][self._steps])
 
     def propagate(self, error: Floats) -> Floats:
+        return next(self.propagate_each([error]))
+
+    def propagate_each(self, errors: Iterable[Floats]) -> Iterator[Floats]:
+        parts = map(self._parts_of_error, errors)
+        while batch := list(islice(parts, _DRAWS)):
+            totals, by_pattern = map(np.array, zip(*batch, strict=True))
+            for steps, _, excess in self._blocks(np.arange(totals.shape[1])):
+                totals[:, steps] -= by_pattern @ excess.T
+            yield from (total[self._steps] for total in totals)
+
+    def _parts_of_error(self, error: Floats) -> tuple[Floats, Floats]:
+        """Return the error of H that is due to dB (steps,), and that of each pattern's share."""
         increments, weights = np.split(error, [self.model.increments.size])
         functions = _running(increments.reshape(self.model.increments.shape))
-        total = (self._averages[1] * functions).sum(axis=1)
-        by_pattern = np.bincount(self._pattern, weights) / self._total
-        every = np.arange(len(total))
-        for steps, _, ratio in self._only_block or self._blocks(every):
-            total[steps] += by_pattern.sum() - ratio @ by_pattern
-        return np.asarray(total[self._steps])
+        of_hazard = np.einsum("tp,tp->t", self._averages[1], functions)
+        return of_hazard, np.bincount(self._pattern, weights) / self._total
 
     def gradient(self, weights: Floats) -> Floats:
         by_step = np.bincount(self._steps, weights, len(self._functions))
         increments = np.cumsum((by_step[:, None] * self._averages[1])[:0:-1], axis=0)[::-1]
         by_pattern = np.zeros(len(self._patterns))
-        for steps, _, ratio in self._blocks(np.flatnonzero(by_step)):
-            by_pattern += by_step[steps] @ (1 - ratio)
+        for steps, _, excess in self._blocks(np.flatnonzero(by_step)):
+            by_pattern -= by_step[steps] @ excess
         return np.append(increments, by_pattern[self._pattern] / self._total)
 
     def covariance(self, purpose: str) -> InfluenceCovariance:
@@ -155,13 +168,20 @@ class AveragedHazard(Estimate):
     def at(self, rows: Ints) -> Moments:
         errors = self._errors
         if not isinstance(errors, EventErrors):
-            return super().at(rows)
+            return Moments(self.value_at(rows), self._robust_variance(rows))
         _, mean_x, variance = self._averages
         for k, jumps in enumerate(errors.jumps.T):  # a row of Var(B) at a time
             covariance = _running(sum_by(errors.time, errors.n_times, jumps, errors.jumps))
             variance = variance + mean_x[:, k] * (covariance * mean_x).sum(axis=1)
         variance = np.where(self._averages[0] == 0, 0.0, variance.clip(0))
         return Moments(self.value_at(rows), variance[self._steps[rows + 1]])
+
+    def _robust_variance(self, rows: Ints) -> Floats:
+        """Return the variance at rows of the table. Each new step takes a pass over the data."""
+        steps, first = np.unique(self._steps[rows + 1], return_index=True)
+        is_new = np.isnan(self._known_variance[steps])
+        self._known_variance[steps[is_new]] = super().at(rows.ravel()[first[is_new]]).variance
+        return np.asarray(self._known_variance[self._steps[rows + 1]])
 
     @property
     def variance_name(self) -> str:
@@ -176,21 +196,18 @@ class AveragedHazard(Estimate):
         return np.array([self.model.end])
 
     def _blocks(self, steps: Ints) -> Iterator[tuple[Ints, Floats, Floats]]:
-        """Yield some steps, H at them, and each pattern's S over the mean S (steps, patterns)."""
-        size = max(_CELLS // len(self._patterns), 1)
-        for start in range(0, len(steps), size):
+        """Yield some steps, H at them, and each pattern's S/(mean S) − 1 as (steps, patterns)."""
+        size, patterns = max(_CELLS // len(self._patterns), 16), self._patterns.T.copy()
+        starts = range(0, len(steps), size)
+        for start in with_progress(starts, len(starts), "Averaging"):
             chosen = steps[start : start + size]
-            hazards = self._functions[chosen] @ self._patterns.T
-            least = hazards.min(axis=1, keepdims=True)  # taken out, so that exp cannot overflow
-            less_one = np.expm1(least - hazards)
-            mean = less_one @ self._share[:, None]
-            yield chosen, (least - np.log1p(mean)).ravel(), (1 + less_one) / (1 + mean)
-
-    @cached_property
-    def _only_block(self) -> list[tuple[Ints, Floats, Floats]]:
-        """All the steps, if they fit in one block, so that the draws of a band can share it."""
-        fits = len(self._functions) * len(self._patterns) <= _CELLS
-        return list(self._blocks(np.arange(len(self._functions)))) if fits else []
+            values = self._functions[chosen] @ patterns
+            least = values.min(axis=1, keepdims=True)  # taken out, so that exp cannot overflow
+            np.expm1(np.subtract(least, values, out=values), out=values)
+            mean = values @ self._share[:, None]
+            values -= mean
+            values *= 1 / (1 + mean)
+            yield chosen, (least - np.log1p(mean)).ravel(), values
 
     @cached_property
     def _averages(self) -> tuple[Floats, Floats, Floats]:
@@ -198,9 +215,11 @@ class AveragedHazard(Estimate):
         hazard, variance = np.zeros((2, len(self._functions)))
         mean_x = np.zeros(self._functions.shape)
         squares = np.bincount(self._pattern, (self._units.weight / self._total) ** 2)
-        for steps, of_block, ratio in self._blocks(np.arange(len(hazard))):
-            hazard[steps], variance[steps] = of_block, (ratio - 1) ** 2 @ squares
-            mean_x[steps] = (ratio * self._share) @ self._patterns
+        weighted = self._share[:, None] * self._patterns
+        for steps, of_block, excess in self._blocks(np.arange(len(hazard))):
+            hazard[steps], variance[steps] = of_block, excess**2 @ squares
+            mean_x[steps] = excess @ weighted
+        mean_x += weighted.sum(axis=0)
         # Before a group's own first event, its functions may cancel but for rounding.
         hazard[np.abs(hazard) < 1e-13] = 0.0
         return hazard, mean_x, variance
