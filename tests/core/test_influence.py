@@ -50,3 +50,23 @@ def test_the_variance_is_the_sum_of_squared_influences(monkeypatch, seed, decade
     first, last, event, weight, cluster = map(np.array, zip(*rows, strict=True))
     intervals = RiskIntervals(first, last, event, weight, np.ones(len(rows)), cluster)
     np.testing.assert_allclose(Influence(intervals, hazard, gain).variance(), expected, rtol=1e-7)
+
+
+@pytest.mark.parametrize("smallest", [1e6, 1e3, 1.0, 1e-7, 1e-12])
+def test_a_tiny_last_risk_set_keeps_no_rounding_from_large_weights(smallest):
+    random = np.random.default_rng(0)
+    rows = [
+        (
+            int(random.integers(5)),
+            int(random.integers(5, 30)),
+            True,
+            random.uniform(1e8, 1e9),
+            cluster,
+        )
+        for cluster in range(100)
+    ]
+    rows += [(0, 35, True, smallest, 100), (2, 39, False, 0.7 * smallest, 101)]
+    hazard, gain, expected = by_definition(rows)
+    first, last, event, weight, cluster = map(np.array, zip(*rows, strict=True))
+    intervals = RiskIntervals(first, last, event, weight, np.ones(len(rows)), cluster)
+    np.testing.assert_allclose(Influence(intervals, hazard, gain).variance(), expected, rtol=1e-10)

@@ -83,6 +83,8 @@ class ClusterSums:
         self._joining = joining[self._turns]
         #: The cluster's weight at risk after each step.
         self.at_risk = np.append(0.0, exact_cumsum(self._joining)).take((joining != 0).cumsum())
+        #: The pairs of parts in ``_total``. With very unequal weights, a late risk set may be tiny.
+        self._pairs = 1 if scale.max(initial=0) <= 1e3 * scale.min(initial=np.inf) else 2
 
     def running(self, jumps: Floats, drift: Floats) -> Floats:
         """Return the α for which a cluster's influence is α − (its weight at risk) × ``drift``.
@@ -125,25 +127,30 @@ class ClusterSums:
         """Return the sum over clusters of the latest product of two running sums, as (size,).
 
         Each product replaces the one before, and must leave no rounding error behind. So it is
-        split into a multiple of a large unit, whose sums are exact, and a small remainder. The two
-        are held as one complex number, which is as quick to add up as one of them.
+        split into multiples of ever smaller units, whose sums are exact, and a remainder. Two such
+        parts are held as one complex number, which is as quick to add up as one of them.
         """
-        bound = np.sqrt(one @ one) * np.sqrt(other @ other)
-        rounder = np.ldexp(6.0, int(np.frexp(bound)[1]))  # adding it rounds to that unit
-        total = np.zeros(size + 1, dtype=complex)
+        exponent = int(np.frexp(np.sqrt(one @ one) * np.sqrt(other @ other))[1])
+        exponents = exponent - (50 - len(one).bit_length()) * np.arange(2 * self._pairs - 1)
+        rounders = np.ldexp(6.0, exponents)  # adding one rounds a value to a multiple of its unit
+        totals = np.zeros((self._pairs, size + 1), dtype=complex)
         for start in range(0, len(one), BLOCK):
             stop = min(start + BLOCK, len(one))
             steps = slice(max(start - 1, 0), stop)
-            product = np.append(np.zeros(int(start == 0)), one[steps] * other[steps])
-            parts = np.empty(len(product), dtype=complex)
-            parts.real = rounded = (product + rounder) - rounder
-            parts.imag = product - rounded
-            rises = parts[1:] - parts[:-1]
+            rest = np.append(np.zeros(int(start == 0)), one[steps] * other[steps])
+            pairs = np.empty((self._pairs, len(rest)), dtype=complex)
+            *exact, remainder = (part for pair in pairs for part in (pair.real, pair.imag))
+            for part, rounder in zip(exact, rounders, strict=True):
+                part[:] = rounded = (rest + rounder) - rounder
+                rest -= rounded
+            remainder[:] = rest
             opening = self._opening[slice(*self._opening.searchsorted([start, stop]))] - start
-            rises[opening] = parts[opening + 1]
-            np.add.at(total, places[start:stop], rises)
-        np.cumsum(total, out=total)
-        return np.asarray(total.real[:-1] + total.imag[:-1])
+            for total, pair in zip(totals, pairs, strict=True):
+                rises = pair[1:] - pair[:-1]
+                rises[opening] = pair[opening + 1]
+                np.add.at(total, places[start:stop], rises)
+        np.cumsum(totals, axis=1, out=totals)
+        return np.asarray((totals.real + totals.imag).sum(axis=0)[:-1])
 
 
 class Influence:
