@@ -72,21 +72,25 @@ class RunningSums:
         self._carry: dict[int, complex] = {}
         self._stored: dict[int, Array] = {}
 
-    def at(self, rows: Ints) -> tuple[Floats, Floats]:
-        """Return both sums up to and including ``rows``, in its shape. Row -1 gives 0."""
-        if 0 < self._bounds[-1] <= BLOCK:
+    def at(self, rows: Ints, first: int = 0) -> tuple[Floats, Floats]:
+        """Return both sums up to and including ``rows``, in its shape. Row -1 gives 0.
+
+        ``rows`` are counted from the table's row ``first``.
+        """
+        if first == 0 and 0 < self._bounds[-1] <= BLOCK:
             sums = self._only_block[rows]
             return sums.real, sums.imag
         flat = rows.ravel()
         out = np.zeros(len(flat), dtype=complex)
         order = None if (flat[1:] >= flat[:-1]).all() else np.argsort(flat, kind="stable")
         ordered = flat if order is None else flat[order]
-        edges = np.searchsorted(ordered, np.arange(0, self._bounds[-1] + BLOCK, BLOCK)).tolist()
+        starts = np.arange(0, self._bounds[-1] + BLOCK, BLOCK) - first
+        edges = np.searchsorted(ordered, np.maximum(starts, 0)).tolist()
         for block, (start, stop) in enumerate(pairwise(edges)):
             if stop > start:
-                sums = self._stored_block(block, int(ordered[start]))
+                sums = self._stored_block(block, first + int(ordered[start]))
                 places = slice(start, stop) if order is None else order[start:stop]
-                out[places] = sums[ordered[start:stop] - block * BLOCK]
+                out[places] = sums.take(ordered[start:stop] - starts[block])
         return out.real.reshape(rows.shape), out.imag.reshape(rows.shape)
 
     @cached_property

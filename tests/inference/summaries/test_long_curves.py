@@ -6,6 +6,7 @@ import slow
 
 import aalen
 from aalen._core import running_sums
+from aalen._core.estimators import cumulative_hazard
 from aalen._inference.summaries import quantiles
 
 Z = 1.959963984540054
@@ -13,7 +14,7 @@ Z = 1.959963984540054
 
 @pytest.fixture(autouse=True)
 def short_blocks(monkeypatch):
-    for module in (running_sums, quantiles):
+    for module in (running_sums, cumulative_hazard, quantiles):
         monkeypatch.setattr(module, "BLOCK", 7)
 
 
@@ -29,6 +30,16 @@ def test_quantiles_are_where_the_curve_and_its_limits_first_cross(seed):
     for name, curve in {"estimate": 0, "lower": -margin, "upper": margin}.items():
         expected = [time[survival + curve <= 1 - share][0] for share in p]
         assert found.quantiles(p)[name].tolist() == expected
+
+
+def test_each_group_reads_its_own_part_of_the_shared_sums():
+    frame = slow.sample(90, 0).assign(group=np.arange(90) % 3)
+    model = aalen.NelsonAalen().fit("time", status="status", group="group", data=frame)
+    times = np.append(np.linspace(frame.time.median(), 0, 20), -1)
+    for label in (2, 0, 1):
+        rows = frame[frame.group == label]
+        risk = slow.risk_table(rows.time, rows.status)
+        slow.close(model.curve(label).Hf(times), [slow.nelson_aalen(risk, t)[0] for t in times])
 
 
 def test_a_flat_stretch_at_the_median_may_end_in_the_next_block():

@@ -15,6 +15,7 @@ class Cumulative:
 
     Row -1 is before the first row, where both are 0. If ``hazard`` or ``variance`` is given, as a
     (rows,) array, it replaces the sum of the formula's increments. A robust variance is given so.
+    ``within`` has the sums of a table of which this is one curve, and the curve's first row there.
     """
 
     def __init__(
@@ -23,10 +24,11 @@ class Cumulative:
         rule: HazardFormula,
         variance: Floats | None = None,
         hazard: Floats | None = None,
+        within: tuple[RunningSums, int] | None = None,
     ) -> None:
         self.table, self.rule = table, rule
         self.given_variance, self._given_hazard = variance, hazard
-        self._sums = RunningSums(table.bounds, _Increments(table, rule))
+        self._sums, self._first = within or (RunningSums(table.bounds, _Increments(table, rule)), 0)
 
     def curve(self, curve: int) -> "Cumulative":
         """Return the cumulative hazard of one of the table's curves."""
@@ -37,11 +39,13 @@ class Cumulative:
             None if given is None else given[rows]
             for given in (self.given_variance, self._given_hazard)
         )
-        return Cumulative(self.table.curve(curve), self.rule, variance, hazard)
+        # A long curve is not summed twice. A short one is quicker to look up on its own.
+        within = (self._sums, rows.start) if rows.stop - rows.start > BLOCK else None
+        return Cumulative(self.table.curve(curve), self.rule, variance, hazard, within)
 
     def at(self, rows: Ints) -> tuple[Floats, Floats]:
         """Return H and its variance at ``rows``, each in the shape of ``rows``."""
-        hazard, variance = self._sums.at(rows)
+        hazard, variance = self._sums.at(rows, self._first)
         if self._given_hazard is not None:
             hazard = pick(self._given_hazard, rows)
         if self.given_variance is not None:
