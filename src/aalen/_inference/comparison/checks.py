@@ -135,7 +135,7 @@ def title(counted: CountedData | Fit, name: str, event_type: int) -> str:
 
 def variance_of(fit: Fit) -> str | None:
     """Return the ``var_type`` for the comparisons that are reported with a fit."""
-    return "robust" if fit.method.robust and fit.counted.why_no_rows is None else None
+    return "robust" if fit.method.robust and fit.counted.why_no_influence is None else None
 
 
 def describe_options(counted: CountedData, robust: bool) -> str:
@@ -158,11 +158,11 @@ def calls_for_robust(counted: CountedData, event_type: int) -> bool:
 def check_variance(counted: CountedData, event_type: int, name: str, robust: bool) -> None:
     """Raise an error if the study cannot give the chosen variance, and warn if it is too small."""
     design, wanted = counted.design, option("var_type", "robust")
-    if robust and counted.why_no_rows is not None:
+    if robust and counted.why_no_influence is not None:
         needs = "the rows" if design.subjects and design.at_risk_is_count else "subjects"
-        raise DataError(f"{name} with {wanted} needs {needs}, and {counted.why_no_rows}")
+        raise DataError(f"{name} with {wanted} needs {needs}, and {counted.why_no_influence}")
     remedy = f"Pass {wanted}."
-    if counted.why_no_rows is not None:
+    if counted.why_no_influence is not None:
         remedy = f"Fit it again from rows in memory, and pass {wanted}."
     if design.states and not design.has_ids:
         remedy = f"Give the study {option('id')}, and pass {wanted}."

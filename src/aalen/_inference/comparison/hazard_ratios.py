@@ -106,7 +106,7 @@ def hazard_ratios(
     ties = ties.lower() if isinstance(ties, str) else ties
     check_choice("ties", ties, ("efron", "breslow"))
     base = checks.reference_of(counted, reference)
-    robust = checks.calls_for_robust(counted, event_type) and counted.why_no_rows is None
+    robust = checks.calls_for_robust(counted, event_type) and counted.why_no_influence is None
     if var_type is not None:
         check_choice("var_type", var_type, checks.VARIANCES)
         robust = var_type == "robust"
@@ -242,8 +242,8 @@ class _Model:
             ratios, slopes = influence
             ratios[:] = inverse @ ratios
             slopes -= cross @ ratios
-            of_ratios += ratios @ ratios.T
-            of_slopes += slopes @ slopes.T
+            of_ratios += self._sets.counted.cross_products(ratios)
+            of_slopes += self._sets.counted.cross_products(slopes)
         return of_ratios, of_slopes
 
     def _fit_tier(self, members: Ints) -> None:

@@ -257,7 +257,7 @@ def _robust_covariance(sets: RiskSets, weights: Floats, contrasts: Floats) -> Fl
     covariance = np.zeros((size, size))
     for rows, group in sets.cluster_batches(size):
         influence = terms.influence(rows, group, weights, contrasts).reshape(size, -1)
-        covariance += influence @ influence.T
+        covariance += sets.counted.cross_products(influence)
     return covariance
 
 

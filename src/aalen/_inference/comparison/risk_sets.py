@@ -130,11 +130,10 @@ class RiskSets:
     def rows(self) -> tuple[RiskIntervals, Ints, Floats]:
         """Return each row's interval at risk, its group and its number of subjects, each (rows,).
 
-        Intervals are given as indices of the event times. ``counted.why_no_rows`` must be None.
+        Intervals are given as indices of the event times. They are those of ``for_influence``.
         """
-        if self.counted.kept_rows is None:
-            return self._from_counts()
-        return self._from_kept_rows(self.counted.kept_rows)
+        kept = self.counted.for_influence.kept_rows
+        return self._from_counts() if kept is None else self._from_kept_rows(kept)
 
     def cluster_batches(self, scores: int) -> Iterator[tuple[RiskIntervals, Ints]]:
         """Yield the intervals and groups of ``rows``, for a batch of whole clusters at a time.
@@ -148,7 +147,7 @@ class RiskSets:
                 "Compare fewer groups."
             )
         size = _MOST_INFLUENCES // scores
-        if len(group) <= size:
+        if len(group) <= size or self.counted.second_pass is not None:  # a cell is no cluster
             yield rows, group
             return
         batch, cluster = np.divmod(
@@ -165,7 +164,8 @@ class RiskSets:
         """Return ``totals`` as if every sampling weight were 1."""
         if not self.counted.design.weighted:
             return self.totals
-        (risk_intervals, _, subjects), size = self.rows, len(self.time)
+        engine, size = self.counted.second_pass, len(self.time)
+        risk_intervals, _, subjects = self._from_kept_rows(engine.tallies) if engine else self.rows
         has_event = risk_intervals.event
         events = np.bincount(risk_intervals.last[has_event], subjects[has_event], size)
         change = np.bincount(risk_intervals.first, subjects, size + 1)
