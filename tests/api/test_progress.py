@@ -4,11 +4,13 @@ import io
 import itertools
 import sys
 
+import matplotlib.pyplot as plt
 import pytest
 
-import aalen
 from aalen import _progress
 from aalen._progress import with_progress
+from benchmarks.growth import Names
+from benchmarks.growth.samples import Size
 
 
 class Terminal(io.StringIO):
@@ -100,7 +102,49 @@ def test_an_interrupted_loop_erases_its_bar(watch):
     assert [frame[:4] for frame in terminal.frames()[-2:]] == ["Slow", ""]
 
 
-def test_a_long_bootstrap_shows_progress(watch):
-    terminal = watch()
-    assert len(aalen.Turnbull(B=10).fit([0, 1], [1, 2]).table()) == 2
-    assert any(frame.startswith("Bootstrap") for frame in terminal.frames())
+LONG_CALLS = {
+    "turnbull.table()": "Bootstrap",
+    "Turnbull().fit(intervals)": "Turnbull's estimate",
+    "curve.bootstrap_cb(at, B=5)": "Bootstrap",
+    "clustered.curve(0).band(n_sims=100)": "Band",
+    "of_cause.band(n_sims=100)": "Band",
+    "km.plot_difference(band=True)": "Band",
+    "clustered.curve(0).smoothed_hf_cb(at)": "Robust variance",
+    "clustered.curve(0).smoothed_hf_cb(at, method='local-linear')": "Robust variance",
+    "curve.bandwidth('cv')": "Bandwidths",
+    "curve.bandwidth('cv', method='local-linear')": "Bandwidths",
+    "km.quantiles()": "Quantiles",
+    "km.overview()": "Medians",
+    "km.means()": "Means",
+    "km.compare(at)": "Comparisons",
+    "km.pseudo_values(at)": "Pseudo-values",
+    "clustered.pseudo_values(at, exact=True)": "Jackknife",
+    "km.report('a.html', sections=['table', 'tests'])": "Report",
+    "incidence.table()": "Intervals",
+    "AalenJohansen(var_type='robust').fit(causes)": "Robust variance",
+    "NetSurvival().fit(relative)": "Years of follow-up",
+    "CrudeProbability().fit(relative)": "Groups",
+    "Parametric().fit(survival)": "Curves",
+    "weibull.forecast(0.5)": "Forecasts",
+    "distributions(survival)": "Distributions",
+    "trend_test(repeats)": "Groups",
+    "subgroups(modelled)": "Subgroups",
+    "cox.adjusted()": "Groups",
+    "causes_cox.adjusted()": "Averaging",
+    "causes_cox.curves(patients).table()": "Standard errors",
+    "additive.adjusted()": "Averaging",
+    "robust_additive.adjusted().table(at)": "Standard errors",
+}
+
+
+@pytest.mark.filterwarnings("ignore::aalen.DataWarning")  # of so small a sample
+@pytest.mark.parametrize(("call", "title"), LONG_CALLS.items(), ids=list(LONG_CALLS))
+def test_a_long_call_shows_a_bar_and_erases_it(watch, monkeypatch, tmp_path, call, title):
+    monkeypatch.chdir(tmp_path)
+    work = Names(Size(600, groups=3, states=2, terms=2)).prepare(call)
+    terminal = watch(tick=3)
+    work()
+    plt.close("all")
+    assert any(frame.startswith(title) for frame in terminal.frames())
+    assert terminal.frames()[-1] == ""
+    assert "\n" not in terminal.getvalue()
