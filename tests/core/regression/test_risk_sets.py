@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from aalen._core.regression.risk_sets import RiskSets
+from aalen._core.regression.risk_sets import RiskSets, accumulated
 
 
 @pytest.mark.parametrize("careful", [False, True])
@@ -29,6 +29,21 @@ def test_the_sums_are_products_with_the_matrix(careful, has_entry, n_strata):
     assert_allclose(sets.sum_at_risk(weights, values), (at_risk * weights) @ values)
     assert_allclose(sets.sum_of_events(weights), (own & (at == time) & event) @ weights)
     assert_allclose(sets.sum_over_time(increments), at_risk.T @ increments, atol=1e-12)
+
+
+@pytest.mark.parametrize("direction", [1, -1])
+@pytest.mark.parametrize("order", ["C", "F"])
+@pytest.mark.parametrize("shape", [(0,), (8192,), (140_003,), (1001, 9), (40, 300), (99, 10, 10)])
+def test_sums_by_runs_are_the_cumulative_sums(shape, order, direction):
+    values = np.random.default_rng(0).integers(-9, 9, shape)
+    expected = np.cumsum(values[::direction], axis=0)[::direction]
+    assert np.array_equal(accumulated(values.astype(float, order), direction), expected)
+
+
+def test_an_infinite_value_spoils_no_earlier_sum():
+    values = np.ones(10_000)
+    values[5005] = np.inf
+    assert accumulated(values).tolist() == [*range(1, 5006), *[np.inf] * 4995]
 
 
 def test_a_late_entrant_of_huge_weight_does_not_swamp_the_earlier_risk_sets():

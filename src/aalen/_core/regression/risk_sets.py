@@ -5,13 +5,17 @@ and ones, of shape (times, rows), the two sums are Y @ values and Yᵀ @ increme
 and memory linear in the rows, and Y is never formed.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from aalen._core.arrays import Bools, Floats, Ints
 from aalen._core.sorting import changes, in_order, search, unique
+
+#: A run of this many values, times this triangle of ones, gives the run's cumulative sums.
+_RUN = 16
+_TRIANGLES = {1: np.tri(_RUN), -1: np.tri(_RUN).T.copy()}
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,14 +52,16 @@ class RiskSets:
 
         ``weights`` is (rows,). The result is (times, k) for ``values`` (rows, k), or else (times,).
         """
-        size = len(self.time)
         if self.careful and self.first is not None:
             return self._sum_without_subtracting(weights, values)
-        leaving = sum_by(self.stop, size + 1, weights, values)
+        leaving = sum_by(self.stop, len(self.time) + 1, weights, values)
+        return self._still_at_risk(leaving, weights, values)
+
+    def _still_at_risk(self, leaving: Floats, weights: Floats, values: Floats | None) -> Floats:
+        """Return ``sum_at_risk``, from the sums over the rows with each value of ``stop``."""
         if self.first is not None:
-            leaving -= sum_by(self.first, size + 1, weights, values)
-        _accumulate(leaving[:0:-1])
-        return leaving[1:]
+            leaving -= sum_by(self.first, len(leaving), weights, values)
+        return accumulated(leaving[1:], -1)
 
     def sum_of_events(self, weights: Floats, values: Floats | None = None) -> Floats:
         """Return what ``sum_at_risk`` does, but over the rows that have an event at each time."""
@@ -65,12 +71,13 @@ class RiskSets:
         """Return each row's sum of ``increments`` (times, ...) over its times at risk."""
         if self.careful and self.first is not None:
             return self._sum_over_time_without_subtracting(increments)
-        total = np.zeros((len(increments) + 1, *increments.shape[1:]))
-        total[1:] = increments
-        _accumulate(total)
-        sums = total.take(self.stop, axis=0)
+        return self._since_entry(_totals(increments), self.stop)
+
+    def _since_entry(self, totals: Floats, place: Ints) -> Floats:
+        """Return the total at each row's ``place``, less that before its first time at risk."""
+        sums = totals.take(place, axis=0)
         if self.first is not None:
-            sums -= total.take(self.first, axis=0)
+            sums -= totals.take(self.first, axis=0)
         return sums
 
     def loses_digits(self, at_risk: Floats) -> bool:
@@ -83,8 +90,9 @@ class RiskSets:
             return False
         return bool(at_risk.min() * min(1e4 * len(self.stop), 1e9) < at_risk.max())
 
-    def _halves(self) -> Iterator[tuple[int, Ints, Ints, Ints]]:
-        """Yield (width, rows, first, last) for the widths 1, 2, 4 and so on.
+    @cached_property
+    def _halves(self) -> list[tuple[int, Ints, Ints, Ints]]:
+        """(width, rows, first, last) for the widths 1, 2, 4 and so on.
 
         Cut the times into blocks of that width. Those rows are at risk from ``first`` to the end
         of one block, and from the start of the next to ``last``. A row with a single time at risk
@@ -95,14 +103,16 @@ class RiskSets:
         level = np.maximum(np.frexp(self.first ^ last)[1] - 1, 0)
         level[last < self.first] = -1
         last = np.where(last == self.first, len(self.time), last)
-        for power in np.unique(level[level >= 0]).tolist():
+        halves = []
+        for power in unique(level[level >= 0]).tolist():
             rows = np.flatnonzero(level == power)
-            yield 2**power, rows, self.first[rows], last[rows]
+            halves.append((2**power, rows, self.first[rows], last[rows]))
+        return halves
 
     def _sum_without_subtracting(self, weights: Floats, values: Floats | None) -> Floats:
         size = len(self.time)
         total = np.zeros(size if values is None else (size, values.shape[1]))
-        for width, rows, first, last in self._halves():
+        for width, rows, first, last in self._halves:
             chosen = weights[rows], None if values is None else values[rows]
             total += _cumsum_in_blocks(sum_by(first, size, *chosen), width, 1)[:size]
             total += _cumsum_in_blocks(sum_by(last, size + 1, *chosen)[:size], width, -1)[:size]
@@ -110,7 +120,7 @@ class RiskSets:
 
     def _sum_over_time_without_subtracting(self, increments: Floats) -> Floats:
         sums = np.zeros((len(self.stop), *increments.shape[1:]))
-        for width, rows, first, last in self._halves():
+        for width, rows, first, last in self._halves:
             sums[rows] = _cumsum_in_blocks(increments, width, -1)[first]
             has_more = last < len(self.time)
             sums[rows[has_more]] += _cumsum_in_blocks(increments, width, 1)[last[has_more]]
@@ -128,23 +138,45 @@ def _event_times(time: Floats, event: Bools) -> tuple[Floats, Ints]:
     return ordered.compress(is_new).compress(is_event_time), reached
 
 
-def _accumulate(values: Floats) -> None:
-    """Replace ``values`` (times, ...) by their running sums along the first axis.
+def _totals(increments: Floats) -> Floats:
+    """Return the sums of the first 0, 1, 2 and so on of ``increments`` (times, ...)."""
+    return accumulated(np.concatenate([np.zeros((1, *increments.shape[1:])), increments]))
 
-    ``np.cumsum`` goes down one column at a time, and each addition waits for the one before. Two
-    real columns are summed at once as a complex column, in about half the time.
+
+def accumulated(values: Floats, direction: int = 1) -> Floats:
+    """Return the cumulative sums along the first axis, forwards (1) or backwards (−1).
+
+    ``values`` is overwritten. In ``np.cumsum`` each addition waits for the one before, so long
+    arrays are summed several times sooner by matrix products, a short run at a time.
     """
-    if values.ndim == 2 and values.strides[1] == values.itemsize:
-        paired = values.shape[1] // 2 * 2
-        pairs, values = values[:, :paired].view(complex), values[:, paired:]
-        np.cumsum(pairs, axis=0, out=pairs)
-    np.cumsum(values, axis=0, out=values)
+    length, spare = len(values), len(values) % _RUN
+    if values.size < 8192 or length < 2 * _RUN or values.ndim > 2:
+        return np.cumsum(values[::direction], axis=0)[::direction]
+    sums = np.empty_like(values)
+    whole = slice(0, length - spare) if direction == 1 else slice(spare, length)
+    # Both are views of shape (runs, _RUN, columns).
+    runs, of_runs = (x[whole].reshape(length // _RUN, _RUN, -1) for x in (values, sums))
+    by_columns = values.strides[0] == values.itemsize
+    totals = (runs.transpose(2, 0, 1) @ np.ones(_RUN)).T if by_columns else np.ones(_RUN) @ runs
+    totals = accumulated(totals, direction)[::direction]
+    if not np.isfinite(totals[-1]).all():  # the triangle's zeros would make NaN of earlier sums
+        return np.cumsum(values[::direction], axis=0)[::direction]
+    runs[::direction, ::direction][1:, 0] += totals[:-1]  # each starts from those before it
+    if by_columns:
+        np.matmul(runs.transpose(2, 0, 1), _TRIANGLES[-direction], out=of_runs.transpose(2, 0, 1))
+    else:
+        np.matmul(_TRIANGLES[direction], runs, out=of_runs)
+    rest = np.cumsum(values[::direction][length - spare :], axis=0)
+    sums[::direction][length - spare :] = totals[-1] + rest
+    return sums
 
 
 def sum_by(index: Ints, size: int, weights: Floats, values: Floats | None = None) -> Floats:
     """Return Σ weight·values over the rows with each ``index``, as (size, k) or else (size,)."""
     if values is None:
-        return np.bincount(index, weights, size).astype(float, copy=False)
+        sums = np.zeros(size)
+        np.add.at(sums, index, np.asarray(weights, dtype=float))  # a third quicker than bincount
+        return sums
     from scipy.sparse import csc_array
 
     rows = len(index)
