@@ -8,7 +8,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from aalen._core.arrays import Bools, Floats, Ints
-from aalen._core.regression.risk_sets import RiskSets
+from aalen._core.regression.risk_sets import RiskSets, accumulated
+from aalen._core.sorting import in_order
 
 #: A system is singular if earlier columns explain all but this share of a column's sum of squares.
 _SINGULAR = 1e-10
@@ -18,11 +19,12 @@ _ROUNDING = 1e-13
 _BLOCK = 2**17
 
 
-def packed_products(x: Floats) -> Floats:
-    """Return xxᵀ of each column of ``x`` (p, rows), packed, as (q, rows)."""
+def packed_products(x: Floats, weights: Floats | None = None) -> Floats:
+    """Return xxᵀ of each column of ``x`` (p, rows), times any ``weights``, packed, as (q, rows)."""
+    weighted = x if weights is None else x * weights
     products = np.empty((len(x) * (len(x) + 1) // 2, x.shape[1]))
     for j, row in enumerate(_rows_of(products, len(x))):
-        np.multiply(x[j], x[j:], out=row)
+        np.multiply(weighted[j], x[j:], out=row)
     return products
 
 
@@ -40,7 +42,7 @@ def solve_in_risk_sets(
     full_rank: Bools = sets.sum_at_risk(np.ones(len(x)))[times] >= size
     for block, sums in _sums_of_products(x, weights, sets, times):
         full_rank[block] &= _solve(sums, right[:, :, block], rounding)
-    right[:, :, ~full_rank] = 0.0
+    right[:, :, np.flatnonzero(~full_rank)] = 0.0
     return full_rank
 
 
@@ -56,17 +58,17 @@ def _sums_of_products(
         late = np.flatnonzero((sets.first > 0) & (sets.first < sets.stop))
         signed = np.append(weights * (sets.first < sets.stop), -weights[late])
         rows, step = np.append(rows, late), np.append(step, sets.first[late])
-    order = np.argsort(-step)
+    order = in_order(-step)[0]
     # The last of the changes, in that order, that each time's sum includes.
     last = len(step) - 1 - np.cumsum(np.bincount(step, minlength=len(sets.time)))[times]
     length, carried, stop = max(2 * _BLOCK // x.shape[1] ** 2, 128), np.zeros(1), len(times)
     ascending = last[::-1].copy()
     for begin in range(0, int(last.max(initial=-1)) + 1, length):
         changes = order[begin : begin + length]
-        sums = packed_products(np.ascontiguousarray(x.take(rows[changes], axis=0).T))
-        sums *= signed[changes]
+        sums = packed_products(x.take(rows[changes], axis=0).T.copy(), signed[changes])
         sums[:, 0] += carried
-        carried = np.cumsum(sums, axis=1, out=sums)[:, -1]
+        sums = accumulated(sums.T).T
+        carried = sums[:, -1]
         start = len(times) - int(ascending.searchsorted(begin + length))
         for first in range(start, stop, length):
             block = slice(first, min(first + length, stop))
@@ -81,19 +83,18 @@ def _solve(packed: Floats, right: Floats, rounding: Floats) -> Bools:
     fast as LAPACK on each in turn, and its pivots show which are singular.
     """
     size, full_rank = len(right), np.ones(packed.shape[1], dtype=bool)
-    rows = _rows_of(packed, size)
-    least = [_SINGULAR * np.abs(row[0]) + rounding[j] for j, row in enumerate(rows)]
-    for j, row in enumerate(rows):
-        full_rank &= row[0] > least[j]
-        reciprocal = 1 / np.where(full_rank, row[0], np.inf)
-        multipliers = row[1:] * reciprocal
-        for k, later in enumerate(rows[j + 1 :]):
-            later -= multipliers[k] * row[k + 1 :]
-        right[j + 1 :] -= multipliers[:, None] * right[j]
-        right[j] *= reciprocal
-        row[1:] = multipliers
-    for j in reversed(range(size - 1)):
-        right[j] -= np.einsum("im,ikm->km", rows[j][1:], right[j + 1 :])
+    # Each row of the triangular factor, followed by its right-hand sides.
+    upper = np.empty((size, size + right.shape[1], len(full_rank)))
+    reciprocals = np.zeros((size, len(full_rank)))
+    for j, given in enumerate(_rows_of(packed, size)):
+        eliminated = np.einsum("im,ikm->km", upper[:j, j] * reciprocals[:j], upper[:j, j:])
+        np.subtract(given, eliminated[: size - j], out=upper[j, j:size])
+        np.subtract(right[j], eliminated[size - j :], out=upper[j, size:])
+        full_rank &= upper[j, j] > _SINGULAR * np.abs(given[0]) + rounding[j]
+        np.divide(1.0, upper[j, j], out=reciprocals[j], where=full_rank)
+    for j in reversed(range(size)):
+        known = np.einsum("im,ikm->km", upper[j, j + 1 : size], right[j + 1 :])
+        np.multiply(upper[j, size:] - known, reciprocals[j], out=right[j])
     return full_rank
 
 
