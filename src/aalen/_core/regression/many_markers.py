@@ -12,7 +12,7 @@ from aalen._core.regression.cox import CoxRows
 from aalen._core.regression.risk_sets import sum_by
 
 #: A block of markers holds about this many values, so that it stays in the processor's cache.
-BLOCK_VALUES = 80_000
+BLOCK_VALUES = 50_000
 _MOST_ITERATIONS, _LAST_STEP = 12, 2e-10
 #: Digits may be lost if risk sets differ by this factor, or a variance is inflated by it.
 _ILL_CONDITIONED = 1e6
@@ -33,6 +33,7 @@ class _Factors:
     def __init__(self, rows: CoxRows, present: Bools) -> None:
         self.sets = sets = rows.risk_sets
         self.weight = rows.total_weight[:, None] * present
+        self.observed = self.weight * sets.event[:, None]
         #: Each factor's time (factors,). For each marker, the weighted events that it stands for,
         #: and the share of the tied events that has left its risk set.
         self.time = np.arange(len(sets.time))
@@ -53,6 +54,7 @@ class _Factors:
         """Drop the other markers."""
         if self.weight.shape[1] > 1:
             self.weight, self.events = self.weight[:, markers], self.events[:, markers]
+            self.observed = self.observed[:, markers]
             self.gone = None if self.gone is None else self.gone[:, markers]
 
     def sum_at_risk(self, values: Floats) -> Floats:
@@ -92,21 +94,20 @@ class _Likelihoods:
         self.risk = np.exp(log_risk, out=log_risk)
         weighted_risk = self.risk * factors.weight
         at_risk = factors.sum_at_risk(weighted_risk)
-        largest = at_risk.max(axis=0)
-        at_risk = np.where(factors.events > 0, at_risk, largest)  # blanks may empty a risk set
-        self.accurate = (at_risk.min(axis=0) * _ILL_CONDITIONED > largest) | (
-            factors.sets.first is None
+        if not factors.events.all():  # blanks may empty a risk set
+            at_risk = np.where(factors.events > 0, at_risk, at_risk.max(axis=0))
+        self.accurate: Bools | bool = factors.sets.first is None or (
+            at_risk.min(axis=0) * _ILL_CONDITIONED > at_risk.max(axis=0)
         )
         self.hazard = factors.events / at_risk
         self.means = [factors.sum_at_risk(weighted_risk * v) / at_risk for v in self.columns]
         self.exposure = factors.sum_over_time(self.hazard)
         expected = weighted_risk * self.exposure
-        observed = factors.weight * factors.sets.event[:, None]
         size = len(self.columns)
         self.score, self.information = np.empty(beta.shape), np.empty((*beta.shape, size))
         for j, (column, mean) in enumerate(zip(self.columns, self.means, strict=True)):
             of_rows, of_factors = expected * column, factors.events * mean
-            self.score[:, j] = _dot(observed, column) - of_factors.sum(axis=0)
+            self.score[:, j] = _dot(factors.observed, column) - _dot(factors.events, mean)
             for k in range(j + 1):
                 entry = _dot(of_rows, self.columns[k]) - _dot(of_factors, self.means[k])
                 self.information[:, j, k] = self.information[:, k, j] = entry

@@ -94,7 +94,7 @@ def load(role: str, spec: Any, data: Any) -> Column:
     name = find_column(spec, column_names(data))
     labels = None
     if is_pandas(data, "DataFrame"):
-        if list(data.columns).count(name) > 1:
+        if not data.columns.is_unique and column_names(data).count(name) > 1:
             raise DataError(
                 f"data has several columns named {format_value(name)}. Rename all but one."
             )
@@ -103,8 +103,10 @@ def load(role: str, spec: Any, data: Any) -> Column:
 
 
 def column_names(data: Any) -> list[Any]:
-    if isinstance(data, Mapping) or is_pandas(data, "DataFrame"):
+    if isinstance(data, Mapping):
         return list(data.keys())
+    if is_pandas(data, "DataFrame"):
+        return list(data.columns.tolist())
     if isinstance(data, np.ndarray) and data.dtype.names:
         return list(data.dtype.names)
     import narwhals.stable.v2 as nw
