@@ -3,7 +3,7 @@
 import numpy as np
 
 from aalen._core.arrays import Array, Bools, Floats, Ints
-from aalen._core.sorting import changes
+from aalen._core.sorting import changes, unique
 
 TOLERANCE = 1e-11
 
@@ -66,12 +66,18 @@ def snap(columns: list[Floats], tolerance: float) -> tuple[list[Floats], float]:
 
     Return the new columns and the tie width.
     """
-    values = np.concatenate(columns, dtype=float) + 0.0
-    distinct = np.unique(values[np.isfinite(values)])
+    values = np.concatenate(columns, dtype=float)
+    values += 0.0  # −0 becomes 0
+    distinct = unique(values)
+    distinct = distinct[distinct.searchsorted(-np.inf, "right") : distinct.searchsorted(np.inf)]
     width = width_of(distinct, tolerance)
     first = first_of_ties(distinct, width)
     if not first.all():
         later, earliest = distinct[~first], distinct[first]
-        moved = np.flatnonzero(later.take(np.searchsorted(later, values), mode="clip") == values)
+        if len(later) < 20:  # as when continuous times meet by chance
+            moved = np.flatnonzero(np.isin(values, later))
+        else:
+            nearest = later.take(np.searchsorted(later, values), mode="clip")
+            moved = np.flatnonzero(nearest == values)
         values[moved] = earliest[np.searchsorted(earliest, values[moved]) - 1]
     return np.split(values, np.cumsum([len(column) for column in columns])[:-1]), width

@@ -41,10 +41,12 @@ def _remainders(x: Floats) -> Floats:
     """Return log Γ(x) − ((x − ½)·log x − x + ½·log 2π) and its first two derivatives, as (3, n)."""
     from scipy.special import digamma, gammaln, zeta
 
-    out = np.zeros((3, len(x)))
-    for power, coefficient in _STIRLING.items():
-        term = coefficient * (1 / x) ** power
-        out += [term, -power * term / x, power * (power + 1) * term / x**2]
+    out, inverse = np.zeros((3, len(x))), 1 / x
+    for power, coefficient in reversed(_STIRLING.items()):  # Horner's rule, in 1/x²
+        out *= inverse**2
+        out += coefficient * np.array([[1], [-power], [power * (power + 1)]])
+    for derivative in range(3):
+        out[derivative:] *= inverse
     near = x < _SERIES_FROM
     x = x[near]
     out[:, near] = [
