@@ -6,7 +6,7 @@ import aalen
 from benchmarks.cox import COVARIATES, cohort, column, names_of, timed
 from benchmarks.measure import check_equal, duration, ratio, table
 
-SIZES = {"2·10⁴": 2 * 10**4, "10⁵": 10**5}
+SIZES = {"2·10⁴": 2 * 10**4, "10⁵": 10**5, "10⁶": 10**6}
 #: The libraries stop by different rules, so they are compared while many are still at risk.
 TIME = 0.5
 
@@ -42,7 +42,7 @@ def fits():
         ours = timed(with_aalen, *frames, limit=60)
         cells = [name, duration(ours)]
         for peer, fit in PEERS.items():
-            run = timed(fit, *frames)
+            run = timed(fit, *frames, limit=60)
             if isinstance(run, str):
                 cells.append(run)
                 continue

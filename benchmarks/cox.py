@@ -6,11 +6,13 @@ import numpy as np
 import pandas as pd
 
 import aalen
-from benchmarks.measure import check_equal, duration, in_r, isolated, ratio, table
+from benchmarks.measure import Run, check_equal, duration, in_r, isolated, ratio, table
 
 ROWS, COVARIATES = 10**5, 10
-SCREENED_ROWS, MARKERS = 500, 2000
-#: Seconds after which a library's run is given up.
+SCREENED_ROWS, MARKERS = 500, 20_000
+#: A library that fits the markers one by one is timed on this many, and its time is scaled up.
+SCREENED_PART = {"Rust `survival`": 2000, "SurPyval": 500}
+#: Seconds after which a library's run is given up, for each 10⁵ rows.
 LIMIT = 6.0
 CASES = {
     "No ties": {},
@@ -89,54 +91,77 @@ def run_in_r(frame):
 
 
 PEERS = {"Rust `survival`": with_survival, "SurPyval": with_surpyval, "lifelines": with_lifelines}
+FASTEST = ["Rust `survival`", "SurPyval"]
 
 
-def screen_with_aalen(frame):
-    study = aalen.SurvivalData("time", status="status", data=frame)
-    found = aalen.screen(study, frame[names_of(frame)]).set_index("term").loc[names_of(frame)]
+def screen_with_aalen(outcome, markers):
+    found = aalen.screen(aalen.SurvivalData("time", status="status", data=outcome), markers)
     return np.array([found.coef, found.std_err])
 
 
-def screen_with_survival(frame):
+def screen_with_survival(outcome, markers):
     from survival.regression import coxph_fit
 
-    time, status = column(frame, "time"), column(frame, "status")
-    markers = np.ascontiguousarray(frame[names_of(frame)].to_numpy().T)
-    fits = [coxph_fit(time, status, marker[:, None]) for marker in markers]
+    time, status = column(outcome, "time"), column(outcome, "status")
+    columns = np.ascontiguousarray(markers.to_numpy().T)
+    fits = [coxph_fit(time, status, marker[:, None]) for marker in columns]
     return np.array([(fit.coefficients[0], np.sqrt(fit.var[0][0])) for fit in fits]).T
+
+
+def screen_with_surpyval(outcome, markers):
+    """Its ``sure_screening`` makes these same fits, and keeps only their likelihoods."""
+    from surpyval import CoxPH
+
+    time, censored = column(outcome, "time"), 1 - column(outcome, "status")
+    fits = [CoxPH.fit(time, marker[:, None], censored) for marker in markers.to_numpy().T]
+    return np.array([(fit.beta[0], np.sqrt(fit.covariance()[0, 0])) for fit in fits]).T
+
+
+SCREENS = {"Rust `survival`": screen_with_survival, "SurPyval": screen_with_surpyval}
 
 
 def timed(fit, frame, small, limit=LIMIT):
     """The fit to the ``small`` frame pays for imports."""
-    return isolated(lambda: fit(frame), lambda: fit(small), limit=limit, budget=0.6)
+    return isolated(lambda: fit(frame), lambda: fit(small), limit=limit, budget=1.0)
 
 
 def compared(name, ours, runs):
     """A row of the table. The others stop iterating sooner, so allow 0.1% of a standard error."""
-    cells, (coefficients, errors) = [name, duration(ours)], ours.result
+    cells = [name, duration(ours)]
     for peer, run in runs.items():
         if isinstance(run, str):
             cells.append(run)
             continue
         found = run.result.reshape(2, -1)
+        coefficients, errors = ours.result[:, : found.shape[1]]
         check_equal(peer, 1 + (found[0] - coefficients) / errors, 1, 1e-3)
         check_equal(peer, found[1], errors, 1e-4)
         cells.append(f"{duration(run)} ({ratio(run, ours)})")
     return cells
 
 
-def fits():
+def fits(rows, peers, with_r):
+    limit = LIMIT * rows / ROWS
     for name, options in CASES.items():
-        frames = [cohort(rows, COVARIATES, **options) for rows in (ROWS, 200)]
-        runs = {peer: timed(fit, *frames) for peer, fit in PEERS.items()}
-        runs["R `coxph`"] = run_in_r(frames[0])
+        frames = [cohort(size, COVARIATES, **options) for size in (rows, 200)]
+        runs = {peer: timed(PEERS[peer], *frames, limit) for peer in peers}
+        if with_r:
+            runs["R `coxph`"] = run_in_r(frames[0])
         yield compared(name, timed(with_aalen, *frames, limit=60), runs)
 
 
 def screens():
-    frames = [cohort(SCREENED_ROWS, markers, effect=0.02) for markers in (MARKERS, 2)]
-    runs = {"Rust `survival`": timed(screen_with_survival, *frames)}
-    yield compared("Each marker alone", timed(screen_with_aalen, *frames, limit=60), runs)
+    frame = cohort(SCREENED_ROWS, MARKERS, effect=0.02)
+    outcome, markers = frame[["time", "status"]], frame[names_of(frame)]
+    runs, small = {}, markers.iloc[:, :2]
+    for peer, screen in SCREENS.items():
+        part = SCREENED_PART[peer]
+        run = timed(partial(screen, outcome), markers.iloc[:, :part], small)
+        if isinstance(run, Run):
+            run = run._replace(seconds=run.seconds * MARKERS / part)
+        runs[peer] = run
+    ours = timed(partial(screen_with_aalen, outcome), markers, small, limit=60)
+    yield compared("Each marker alone", ours, runs)
 
 
 def confounded(rows):
@@ -179,7 +204,11 @@ def adjusted_curves():
 
 
 def main():
-    table("Cox's model of 10⁵ rows and 10 covariates", ["", "aalen", *PEERS, "R `coxph`"], fits())
-    table("A screen of 2,000 markers in 500 rows", ["", "aalen", "Rust `survival`"], screens())
+    title = "Cox's model of {} rows and 10 covariates"
+    table(title.format("10⁵"), ["", "aalen", *PEERS, "R `coxph`"], fits(ROWS, PEERS, with_r=True))
+    table(title.format("10⁶"), ["", "aalen", *FASTEST], fits(10 * ROWS, FASTEST, with_r=False))
+    table("A screen of 20,000 markers in 500 rows", ["", "aalen", *SCREENS], screens())
+    parts = " and ".join(f"{peer} on {part:,}" for peer, part in SCREENED_PART.items())
+    print(f"\nThe peers fit one marker at a time. They were timed, {parts}, and scaled up.")
     title = "Adjusted survival at every event time, with the fit and standard errors"
     table(title, ["", "aalen", "SurPyval"], adjusted_curves())
