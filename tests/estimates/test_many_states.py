@@ -113,3 +113,22 @@ def test_a_model_that_has_given_means_can_be_pickled(kind):
         model = aalen.AalenJohansen().fit(study_of(kind, 3, 80))
     means = model.means(1)
     assert pickle.loads(pickle.dumps(model)).means(1).equals(means)
+
+
+def test_the_robust_variance_of_an_incidence_keeps_its_digits_near_one():
+    """Without censoring F is a share of n, and its robust variance is F(1 − F)/n."""
+    n = 20_000
+    study = aalen.CompetingRisks(np.arange(1, n + 1), cause=np.append(np.ones(n - 1, int), 2))
+    failed = np.array([1, n // 2, n - 2, n - 1])
+    errors = aalen.AalenJohansen(var_type="robust").fit(study).curve(cause=1).std_err(failed)
+    np.testing.assert_allclose(errors**2, failed * (n - failed) / n**3, rtol=1e-8)
+
+
+def test_the_last_at_risk_fail_of_causes_whose_weights_do_not_add_up_exactly():
+    weights = np.array([0.4, 0.3, 0.2, 0.1])
+    study = aalen.CompetingRisks([1, 2, 2, 2], cause=[1, 1, 2, 3], weights=weights)
+    with quietly():
+        table = aalen.AalenJohansen(var_type="robust").fit(study).table([2])
+    of_cause = np.array([[1, 1, 0, 0], [0, 0, 1, 0], [0, 0, 0, 1]])
+    residuals = of_cause - (of_cause @ weights)[:, None]
+    close(table["std_err"] ** 2, residuals**2 @ weights**2, 1e-12)

@@ -3,22 +3,26 @@
 Throughout, ``variance`` is a saved robust variance, or None to compute it from the rows.
 """
 
-from collections.abc import Iterator
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
-from aalen._core.arrays import Floats
+from aalen._core.arrays import Floats, Ints
 from aalen._core.estimators.cumulative_hazard import Cumulative
 from aalen._core.estimators.nelson_aalen_kaplan_meier import HazardFormula
 from aalen._core.risk_table import RiskTable
 from aalen._errors import DataError, option
 from aalen._estimates.fit import Fit, Method, RankTestMismatch
 from aalen._estimates.quantities import in_engine
-from aalen._estimates.quantities.estimate import Moments
 from aalen._estimates.quantities.hazard import CumulativeHazard, robust_variance
 from aalen._estimates.quantities.recurrent_mean import RecurrentMean
-from aalen._estimates.quantities.state_probability import Probability, incidences, occupations
+from aalen._estimates.quantities.state_probability import (
+    Probability,
+    incidences,
+    occupations,
+    robust_variances,
+)
 from aalen._estimates.quantities.survival import Survival, TurnbullSurvival
 from aalen._estimates.quantities.turnbull import RULES, TurnbullFit
 from aalen._estimates.safeguards import check_variance
@@ -201,16 +205,12 @@ def fit_probabilities(study: Study, method: Method, variance: Floats | None) -> 
         else:
             curves += incidences(counted, group, method.var_type)
     if method.robust:
+        ends = np.cumsum([len(curve.table.time) + 1 for curve in curves])
         if variance is None and counted.second_pass is not None:
             variance = _robust_variances_in_engine(curves, counted)
         elif variance is None:
-            variance = np.concatenate(list(_robust_variances(curves, counted.design.states)))
-        values = [curve.values() for curve in curves]
-        variances = np.split(variance, np.cumsum(list(map(len, values)))[:-1])
-        curves = [
-            replace(curve, steps=Moments(value, curve_variance.reshape(value.shape)), changes=None)
-            for curve, value, curve_variance in zip(curves, values, variances, strict=True)
-        ]
+            variance = _robust_variances(curves, counted, ends)
+        curves = list(map(Probability.with_variance, curves, np.split(variance, ends[:-1])))
     fit = Fit(
         study=study,
         method=method,
@@ -224,6 +224,7 @@ def fit_probabilities(study: Study, method: Method, variance: Floats | None) -> 
     if not counted.design.states:
         return fit
     table = RiskTable.join([curve.table for curve in curves], counted.table.width)
+    curves[:] = [replace(curve, table=table.curve(k)) for k, curve in enumerate(curves)]  # views
     return replace(
         fit,
         quantity="state probability",
@@ -258,12 +259,17 @@ def _require_causes_or_states(counted: CountedData, method: Method) -> None:
         )
 
 
-def _robust_variances(curves: list[Probability], states: bool) -> Iterator[Floats]:
-    """Yield each curve's robust variance. A group's states share one computation."""
-    for curve in with_progress(curves, len(curves), "Robust variance"):
-        if curve.state == 0 or not states:
-            variance = curve.make_transitions().robust_variance()
-        yield variance[curve.state].copy()
+def _robust_variances(curves: list[Probability], counted: CountedData, ends: Ints) -> Floats:
+    """Return the curves' robust variances, end to end. ``ends`` says where each one's ends."""
+    n_types, variance = len(curves) // len(counted.groups), np.empty(ends[-1])
+    of_curves = chain.from_iterable(
+        robust_variances(counted, group, curves[group * n_types : (group + 1) * n_types])
+        for group in range(len(counted.groups))
+    )
+    places = zip(np.split(variance, ends[:-1]), of_curves, strict=True)
+    for place, of_curve in with_progress(places, len(curves), "Robust variance"):
+        place[:] = of_curve
+    return variance
 
 
 def _robust_variances_in_engine(curves: list[Probability], counted: CountedData) -> Floats:

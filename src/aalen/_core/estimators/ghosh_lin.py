@@ -52,15 +52,16 @@ class MarginalInfluence(Influence):
         earlier = np.append(0.0, np.cumsum(self._deaths.error(weight))[:-1])
         return np.asarray(super().error(weight) - self._increments * earlier)
 
-    def variance(self) -> Floats:
+    def variance(self, origin: float = 0.0) -> Floats:
         """Return the variance of the mean μ, as (times,), in O(n log n).
 
         An increment of −log S at u lowers μ(t) in proportion to μ(t) − μ(u). So between its own
         entries and exits a cluster's influence is α − γ·μ(t) − β·C(t), and the variance is a
-        quadratic form in six running sums.
+        quadratic form in six running sums. Only differences of μ matter, so it is measured from
+        ``origin``, near which the terms cancel least.
         """
         sums = ClusterSums(self.risk_intervals, len(self._increments))
-        mean, deaths = np.cumsum(self._increments), self._deaths
+        mean, deaths = np.cumsum(self._increments) - origin, self._deaths
         of_deaths, drift_of_deaths = deaths.jumps(), deaths.summed_drift()
         drift = self.summed_drift() + deaths.summed_drift(mean)
         jumps = self.jumps() + of_deaths * mean.take(self.risk_intervals.last)

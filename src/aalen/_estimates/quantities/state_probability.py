@@ -1,15 +1,17 @@
 """The Aalen–Johansen probability of a state. A cause is a state that is never left."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from aalen._core.arrays import Array, Floats, Ints
+from aalen._core.arrays import Array, Floats, Ints, ratio
 from aalen._core.estimators.aalen_johansen import incidence, occupation
+from aalen._core.estimators.ghosh_lin import MarginalInfluence
 from aalen._core.estimators.influence import Influence
+from aalen._core.estimators.transition_matrices import staying
 from aalen._core.risk_table import RiskTable, at_common_times, events_at
 from aalen._estimates.quantities.covariance import IncrementCovariance
 from aalen._estimates.quantities.estimate import (
@@ -102,6 +104,13 @@ class Probability(Estimate):
         lengths = np.diff(self.changes, prepend=-1, append=len(self.table.time))
         return self.steps.value.repeat(lengths)
 
+    def with_variance(self, variance: Floats) -> "Probability":
+        """Return the curve with another variance, which is given at every step."""
+        variance = variance.reshape(len(self.table.time) + 1)
+        if self.changes is not None:
+            variance = variance[np.append(0, self.changes + 1)]
+        return replace(self, steps=Moments(self.steps.value, variance))
+
     def value_at(self, rows: Ints) -> Floats:
         return self.steps.value[self._step(rows)]
 
@@ -173,6 +182,31 @@ def incidences(counted: CountedData, group: int, var_type: str) -> Iterator[Prob
         yield Probability(
             table, steps, _THIS_CAUSE, var_type, transitions, risk_table, end, changes=rows
         )
+
+
+def robust_variances(
+    counted: CountedData, group: int, curves: list[Probability]
+) -> Iterator[Floats]:
+    """Yield the robust variance of each of a group's curves, at every step.
+
+    A cumulative incidence is Ghosh and Lin's mean number of events of its cause, when an event of
+    any cause is terminal. That has a quicker variance than the product integral.
+    """
+    if counted.design.states:
+        yield from curves[0].transitions.robust_variance()
+        return
+    rows, table = counted.rows_of_group(group, "the robust variance"), curves[0].table
+    at_risk, risk_intervals = table.counts.at_risk, rows.risk_intervals(table, 1)
+    exits = sum((curve.table.counts.events for curve in curves), start=np.zeros(len(at_risk)))
+    # Where all at risk fail, the weights of several causes must add up to Y exactly.
+    all_causes = table.with_events(np.where(staying(ratio(exits, at_risk)) > 0, exits, at_risk))
+    for cause, curve in enumerate(curves, 1):
+        of_cause, values = replace(risk_intervals, event=rows.outcome == cause), curve.values()
+        rate = ratio(curve.table.counts.events, at_risk)
+        influence = MarginalInfluence(of_cause, None, rows.outcome > 0, rate, all_causes)
+        variance = np.append(0.0, influence.variance(origin=values[-1]))
+        is_rounding_error = (values == 1) | (variance < (1e-12 * values) ** 2)
+        yield np.where(is_rounding_error, 0.0, variance)
 
 
 def _among_causes(counted: CountedData, index: int) -> Transitions:
