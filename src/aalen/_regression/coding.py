@@ -148,8 +148,11 @@ class Coding:
             start += len(term.levels)
 
     def matrix(self, variables: Mapping[str, Column], size: int) -> Floats:
-        """Return the design matrix of ``size`` rows that have no missing value, as (rows, p)."""
-        x = np.zeros((size, len(self.labels)))
+        """Return the design matrix of ``size`` rows that have no missing value, as (rows, p).
+
+        It is stored by columns.
+        """
+        x = np.empty((size, len(self.labels)), order="F")
         for term, span in self.spans() if size else ():
             block = term.components[0].columns(variables)
             for component in term.components[1:]:

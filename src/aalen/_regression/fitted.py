@@ -2,18 +2,18 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from aalen._core.arrays import Floats, Ints
 from aalen._core.regression.cox import CoxRows, PartialLikelihood
-from aalen._core.regression.newton import Derivatives, Maximum, inverse
+from aalen._core.regression.newton import Maximum, inverse
 from aalen._core.regression.risk_set_terms import RiskSetTerms
 from aalen._core.regression.risk_sets import RiskSets
-from aalen._core.regression.scaling import independent_columns, standardised
-from aalen._core.regression.separation import maximise_partial_likelihood
+from aalen._core.regression.scaling import standardised
+from aalen._core.regression.solution import solve
 from aalen._core.regression.subdistribution import SubdistributionRiskSets, censoring_residuals
 from aalen._regression.coding import Coding
 from aalen._regression.model_rows import ModelRows
@@ -73,33 +73,31 @@ class FittedRows(Fitted):
     """
 
     cox_rows: CoxRows
+    #: The likelihood at the maximum, if the search has computed it.
+    last_pass: PartialLikelihood | None = None
 
     @classmethod
     def of(cls, rows: ModelRows, risk_sets: RiskSets, x: Floats, efron: bool) -> "FittedRows":
         """Maximise the partial likelihood for the matrix ``x`` (rows, p), which is overwritten."""
         size = x.shape[1]
         centre, scale = standardised(x, risk_sets.sum_over_time(np.ones(len(risk_sets.time))) > 0)
-        cox_rows = CoxRows(risk_sets, x, rows.total_weight, rows.counts, efron)
-        null = cox_rows.derivatives(np.zeros(size))
-        kept = independent_columns(null.information, float(cox_rows.events.sum()))
-        if len(kept) < size:
-            cox_rows = replace(cox_rows, x=np.ascontiguousarray(x[:, kept]))
-            null = Derivatives(null.value, null.score[kept], null.information[np.ix_(kept, kept)])
+        solution = solve(CoxRows(risk_sets, x, rows.total_weight, rows.counts, efron))
         return cls(
             rows=rows,
             risk_sets=risk_sets,
             size=size,
-            kept=kept,
-            centre=centre[kept],
-            scale=scale[kept],
-            maximum=maximise_partial_likelihood(cox_rows, null),
-            null_log_likelihood=null.value,
-            cox_rows=cox_rows,
+            kept=solution.kept,
+            centre=centre[solution.kept],
+            scale=scale[solution.kept],
+            maximum=solution.maximum,
+            null_log_likelihood=solution.null_log_likelihood,
+            cox_rows=solution.rows,
+            last_pass=solution.last_pass,
         )
 
     @cached_property
     def likelihood(self) -> PartialLikelihood:
-        return PartialLikelihood(self.cox_rows, self.maximum.beta)
+        return self.last_pass or PartialLikelihood(self.cox_rows, self.maximum.beta)
 
     def influence(self) -> Floats:
         """Return each independent unit's influence on the coefficients, as (units, kept)."""

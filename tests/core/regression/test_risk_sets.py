@@ -29,6 +29,14 @@ def test_the_sums_are_products_with_the_matrix(careful, has_entry, n_strata):
     assert_allclose(sets.sum_at_risk(weights, values), (at_risk * weights) @ values)
     assert_allclose(sets.sum_of_events(weights), (own & (at == time) & event) @ weights)
     assert_allclose(sets.sum_over_time(increments), at_risk.T @ increments, atol=1e-12)
+    ties = sets.ties(np.arange(0, len(at), 2), np.empty(0))
+    fails = (own & (at == time) & event)[::2]
+    whole, failing = sets.sum_at_risk_and_tied(weights, ties)
+    assert_allclose(whole, at_risk @ weights)
+    assert_allclose(failing, fails @ weights)
+    hazard, spared = increments[:, 0], increments[::2, 1]
+    expected = hazard @ at_risk - spared @ fails
+    assert_allclose(sets.sum_over_time_sparing(hazard, ties, spared), expected, atol=1e-12)
 
 
 @pytest.mark.parametrize("direction", [1, -1])

@@ -20,7 +20,7 @@ _ILL_CONDITIONED = 1e6
 
 def suits_blocks(rows: CoxRows) -> bool:
     """Return whether there are events, and tied ones are few enough to take one at a time."""
-    tied = rows.ties[1]
+    tied = rows.ties.counts
     return bool(len(rows.events) and (tied % 1 == 0).all() and tied.sum() <= 10 * len(rows.x))
 
 
@@ -39,7 +39,7 @@ class _Factors:
         self.time = np.arange(len(sets.time))
         self.events = sets.sum_of_events(rows.total_weight, present.astype(float))
         self.gone: Floats | None = None
-        times, tied = rows.ties
+        times, tied, _ = rows.ties
         if len(times):
             each = np.ones(len(sets.time), dtype=np.int64)
             each[times] = tied

@@ -41,6 +41,8 @@ def maximise(
     start: Floats,
     keeps_rising: Callable[[Floats], bool] | None = None,
     longest_step: Floats | float = 3.0,
+    last_step: float = _LAST_STEP,
+    most_iterations: int | None = None,
 ) -> Maximum:
     """Return the maximum of a log-likelihood whose parameters all have a scale of about 1.
 
@@ -53,7 +55,8 @@ def maximise(
     """
     beta, step, best, size = start, np.zeros(len(start)), -np.inf, 0.0
     none, nowhere = np.zeros(len(start), dtype=bool), np.zeros(len(start))
-    for iteration in range(1, _MOST_ITERATIONS + 1):
+    most_iterations = most_iterations or _MOST_ITERATIONS
+    for iteration in range(1, most_iterations + 1):
         value, score, information = derivatives(beta + step)
         if not best - _LEVEL * (1 + size) <= value < np.inf:
             step = step / 2
@@ -61,14 +64,42 @@ def maximise(
         best, beta, size = value, beta + step, max(size, abs(value))
         step = inverse(information) @ score
         gain, change = float(score @ step) / 2, np.abs(step) / np.maximum(np.abs(beta), 1.0)
-        if (change < _LAST_STEP).all():
+        if (change < last_step).all():
             return Maximum(beta + step, best + gain, none, True, iteration, nowhere)
         moving = change > 1e-4
         is_level = gain < _LEVEL * size and moving.any()
         if is_level and keeps_rising is not None and keeps_rising(step * moving):
             return Maximum(beta + step, best + gain, moving, True, iteration, step * moving)
         step /= max(1.0, (np.abs(step) / np.maximum(np.abs(beta), longest_step)).max())
-    return Maximum(beta, best, none, False, _MOST_ITERATIONS, nowhere)
+    return Maximum(beta, best, none, False, most_iterations, nowhere)
+
+
+def with_secant_information(
+    value_and_score: Callable[[Floats], tuple[float, Floats]], at_zero: Derivatives
+) -> Callable[[Floats], Derivatives]:
+    """Return derivatives for ``maximise`` whose information is inferred, and never computed.
+
+    It starts from that ``at_zero``, and is corrected to agree with each change in the score, by
+    the BFGS update. The maximum is the same, and is reached in more steps that each cost less.
+    """
+    last_beta, last = np.zeros(len(at_zero.score)), at_zero
+
+    def derivatives(beta: Floats) -> Derivatives:
+        nonlocal last_beta, last
+        if not beta.any():
+            return at_zero
+        value, score = value_and_score(beta)
+        if not np.isfinite(score).all():
+            return Derivatives(-np.inf, score, last.information)
+        step, fall, information = beta - last_beta, last.score - score, last.information
+        predicted = information @ step
+        if fall @ step > 0 and predicted @ step > 0:
+            information = information + np.outer(fall, fall / (fall @ step))
+            information -= np.outer(predicted, predicted / (predicted @ step))
+        last_beta, last = beta, Derivatives(value, score, information)
+        return last
+
+    return derivatives
 
 
 def inverse(information: Floats) -> Floats:

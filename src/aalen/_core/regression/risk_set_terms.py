@@ -5,12 +5,13 @@ whether the sums were made from rows in memory or by a database engine.
 """
 
 from abc import ABC, abstractmethod
+from functools import cached_property
 
 import numpy as np
 
 from aalen._core.arrays import Floats, Ints
 from aalen._core.regression.efron import Depletion, depletion
-from aalen._core.regression.risk_sets import RiskSets
+from aalen._core.regression.risk_sets import RiskSets, Ties
 
 #: Products over the rows are taken in blocks of this many, which stay in the processor's cache.
 _BLOCK = 4096
@@ -25,6 +26,10 @@ class RiskSetTerms(ABC):
 
     ``risk`` (rows,) is each row's weight times its r, and ``x`` is (rows, p). ``events`` (times,)
     is weighted. ``ties`` has the times at which Efron's rule applies, and their numbers of events.
+    ``failing`` is the sum of ``risk`` over those events, if the caller has it already.
+
+    The columns of x are taken one at a time, so that each step works within the processor's cache.
+    That is quickest if x is stored by columns.
     """
 
     #: r is taken as exp(βx − shift), which cannot overflow, and ``hazard`` is that at βx = shift.
@@ -37,28 +42,49 @@ class RiskSetTerms(ABC):
         x: Floats,
         at_risk: Floats,
         events: Floats,
-        ties: tuple[Ints, Floats],
+        ties: Ties | tuple[Ints, Floats],
+        failing: Floats | None = None,
     ) -> None:
+        ties = ties if isinstance(ties, Ties) else sets.ties(*ties)
+        self._failing = sets.sum_of_events(risk)[ties.times] if failing is None else failing
         self.sets, self.at_risk, self.events = sets, at_risk, events
-        #: The increments of the baseline hazard (times,), and x̄ (times, p).
+        self._risk, self._x, self._tied, self._ties = risk, x, ties, ties.times
+        #: The increments of the baseline hazard, as (times,).
         self.hazard = events / at_risk
-        self.mean = sets.sum_at_risk(risk, x)
-        self.mean /= at_risk[:, None]
-        self._spared = np.zeros(len(self.hazard))
         self._depletion: Depletion | None = None
-        self._ties, tied = ties
+        self._spared = np.empty(0)
+        times, tied = ties.times, ties.counts
         if len(tied):
-            times, failing = self._ties, sets.sum_of_events(risk)[self._ties]
-            failing_mean = sets.sum_of_events(risk, x)[times] / failing[:, None]
-            self._depletion = depletion(tied, tied * at_risk[times] / failing)
+            self._depletion = depletion(tied, tied * at_risk[times] / self._failing)
             odds = self._depletion.odds
             # As the tied rows leave, x̄ moves along ``_away``, by an amount with this variance.
-            self._away = self.mean[times] - failing_mean
             self._spread = np.maximum(self._depletion.odds_squared - odds**2, 0.0)
-            self._per_failing = events[times] / failing
-            self._spared[times] = odds * self._per_failing
-            self.mean[times] += odds[:, None] * self._away
+            self._per_failing = events[times] / self._failing
+            self._spared = odds * self._per_failing
             self.hazard[times] *= 1 + odds
+
+    @property
+    def mean(self) -> Floats:
+        """x̄ in each risk set, as (times, p)."""
+        return self._means[0]
+
+    @property
+    def _away(self) -> Floats:
+        """The mean of x among those at risk less that among those who fail, as (ties, p)."""
+        return self._means[1]
+
+    @cached_property
+    def _means(self) -> tuple[Floats, Floats]:
+        """``mean`` and ``_away``. They are most of the work, and the score needs neither."""
+        size, ties = self._x.shape[1], self._ties
+        mean, away = np.empty((size, len(self.at_risk))), np.empty((size, len(ties)))
+        for k, column in enumerate(self._x.T):
+            at_risk, failing = self.sets.sum_at_risk_and_tied(self._risk * column, self._tied)
+            np.divide(at_risk, self.at_risk, out=mean[k])
+            if self._depletion is not None:
+                away[k] = mean[k, ties] - failing / self._failing
+                mean[k, ties] += self._depletion.odds * away[k]
+        return mean.T, away.T
 
     @abstractmethod
     def score(self, time_weight: Floats | None = None) -> Floats:
@@ -101,29 +127,23 @@ class RiskSetTerms(ABC):
 
     def exposure(self, time_weight: Floats | None = None) -> Floats:
         """Return the baseline hazard over each row's time at risk, as (rows,)."""
-        if time_weight is None:
-            return self._summed(self.hazard, self._spared)
-        return self._summed(self.hazard * time_weight, self._spared * time_weight)
+        hazard, spared = self.hazard, self._spared
+        if time_weight is not None:
+            hazard, spared = hazard * time_weight, spared * time_weight[self._ties]
+        return self.sets.sum_over_time_sparing(hazard, self._tied, spared)
 
     def exposure_to_mean(self, time_weight: Floats) -> Floats:
         """Return the sum of x̄ times the baseline hazard over each row's time, as (rows, p)."""
-        mean_hazard, mean_spared = (self.hazard * time_weight)[:, None] * self.mean, None
-        if self._depletion is not None:
-            ties = self._ties
-            moved = (time_weight[ties] * self._spread)[:, None] * self._away
-            mean_hazard[ties] += (self.events / self.at_risk)[ties, None] * moved
-            mean_spared = (self._spared * time_weight)[:, None] * self.mean
-            mean_spared[ties] += self._per_failing[:, None] * moved
-        return self._summed(mean_hazard, mean_spared)
-
-    def _summed(self, increments: Floats, spared: Floats | None) -> Floats:
-        """Return each row's sum of ``increments``, less ``spared`` at the time of its event."""
-        sets = self.sets
-        total = sets.sum_over_time(increments)
-        if spared is not None and self._depletion is not None:
-            none = np.zeros((1, *spared.shape[1:]))
-            total -= np.concatenate([none, spared]).take(sets.stop * sets.event, axis=0)
-        return total
+        hazard, ties = self.hazard * time_weight, self._ties
+        totals = np.empty(self._x.shape[::-1])
+        for total, mean, away in zip(totals, self.mean.T, self._away.T, strict=True):
+            increments, spared = hazard * mean, self._spared * time_weight[ties] * mean[ties]
+            if self._depletion is not None:
+                moved = time_weight[ties] * self._spread * away
+                increments[ties] += self.events[ties] / self.at_risk[ties] * moved
+                spared += self._per_failing * moved
+            total[:] = self.sets.sum_over_time_sparing(increments, self._tied, spared)
+        return totals.T
 
 
 def weighted_products(x: Floats, weights: Floats) -> Floats:

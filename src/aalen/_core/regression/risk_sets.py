@@ -7,6 +7,7 @@ and memory linear in the rows, and Y is never formed.
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,16 @@ from aalen._core.sorting import changes, in_order, search, unique
 #: A run of this many values, times this triangle of ones, gives the run's cumulative sums.
 _RUN = 16
 _TRIANGLES = {1: np.tri(_RUN), -1: np.tri(_RUN).T.copy()}
+
+
+class Ties(NamedTuple):
+    """The times at which Efron's rule applies, by index, and the number of events at each."""
+
+    times: Ints
+    counts: Floats
+    #: Each row's ``stop``, except that those who fail at the k-th tie have times + 1 + k. One pass
+    #: over the rows then serves both the risk sets and the tied events.
+    cell: Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,6 +90,37 @@ class RiskSets:
         if self.first is not None:
             sums -= totals.take(self.first, axis=0)
         return sums
+
+    def ties(self, times: Ints, counts: Floats) -> Ties:
+        """Return the ties of ``counts`` events at the indices ``times``."""
+        if len(times) == 0:
+            return Ties(times, counts, self.stop)
+        # Those who leave at a time have an even place here, and those who fail an odd one.
+        cells = np.arange(len(self.time) + 1).repeat(2)
+        cells[2 * times + 3] = len(self.time) + 1 + np.arange(len(times))
+        return Ties(times, counts, cells.take(2 * self.stop + self.event))
+
+    def sum_at_risk_and_tied(self, weights: Floats, ties: Ties) -> tuple[Floats, Floats]:
+        """Return ``sum_at_risk``, and the sums over those who fail at each of the tied times."""
+        if len(ties.times) == 0:
+            return self.sum_at_risk(weights), np.empty(0)
+        size = len(self.time) + 1
+        sums = sum_by(ties.cell, size + len(ties.times), weights)
+        leaving, failing = sums[:size], sums[size:].copy()
+        if self.careful:
+            return self.sum_at_risk(weights), failing
+        leaving[ties.times + 1] += failing
+        return self._still_at_risk(leaving, weights, None), failing
+
+    def sum_over_time_sparing(self, increments: Floats, ties: Ties, spared: Floats) -> Floats:
+        """Return ``sum_over_time``, less ``spared`` (ties,) in the rows that fail then."""
+        if len(ties.times) == 0:
+            return self.sum_over_time(increments)
+        if self.careful:
+            by_cell = np.append(np.zeros(len(self.time) + 1), spared)
+            return np.asarray(self.sum_over_time(increments) - by_cell[ties.cell])
+        totals = _totals(increments)
+        return self._since_entry(np.append(totals, totals[ties.times + 1] - spared), ties.cell)
 
     def loses_digits(self, at_risk: Floats) -> bool:
         """Return whether ``at_risk``, a result of ``sum_at_risk``, calls for ``careful`` sums.
@@ -177,6 +219,11 @@ def sum_by(index: Ints, size: int, weights: Floats, values: Floats | None = None
         sums = np.zeros(size)
         np.add.at(sums, index, np.asarray(weights, dtype=float))  # a third quicker than bincount
         return sums
+    if values.strides[0] < values.strides[1] and len(index) > 1000:  # stored by columns
+        by_column = np.empty((values.shape[1], size))
+        for total, column in zip(by_column, values.T, strict=True):
+            total[:] = sum_by(index, size, weights * column)
+        return by_column.T
     from scipy.sparse import csc_array
 
     rows = len(index)

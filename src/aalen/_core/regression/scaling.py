@@ -22,24 +22,17 @@ def standardised(x: Floats, used: Bools | None = None) -> tuple[Floats, Floats]:
         centre = sample[len(sample) // 2]
     x -= centre
     if used is not None:
-        x[~used] = 0.0
+        x[np.flatnonzero(~used)] = 0.0
     scale = np.sqrt(np.einsum("ij,ij->j", x, x) / max(len(rows), 1))
     constant = scale <= 2 * np.spacing(np.abs(centre))
     x[:, constant], scale[constant] = 0.0, 1.0
-    x /= scale
+    x *= 1 / scale
     return centre, scale
 
 
 def largest_sizes(x: Floats) -> Floats:
-    """Return the largest absolute value in each column of ``x`` (rows, p), as (p,).
-
-    Whole blocks of rows are compared at once, as ``max(axis=0)`` is slow on so narrow a matrix.
-    """
-    largest = np.zeros_like(x[:1024])
-    for start in range(0, len(x), 1024):
-        block = np.abs(x[start : start + 1024])
-        np.maximum(largest[: len(block)], block, out=largest[: len(block)])
-    return np.asarray(largest.max(axis=0, initial=0.0))
+    """Return the largest absolute value in each column of ``x`` (rows, p), as (p,)."""
+    return np.asarray(np.maximum(x.max(axis=0, initial=0.0), -x.min(axis=0, initial=0.0)))
 
 
 def independent_columns(information: Floats, events: float) -> Ints:

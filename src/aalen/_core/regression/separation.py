@@ -6,29 +6,22 @@ the likelihood level off for a while, is not mistaken for separation.
 """
 
 from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 
 from aalen._core.arrays import Bools, Floats, Ints
 from aalen._core.regression.cox import CoxRows
-from aalen._core.regression.newton import Derivatives, Maximum, inverse, maximise
+from aalen._core.regression.newton import (
+    Derivatives,
+    Maximum,
+    inverse,
+    maximise,
+)
 from aalen._core.regression.risk_sets import RiskSets
-from aalen._core.regression.scaling import largest_sizes
 from aalen._core.regression.subdistribution import SubdistributionRiskSets
 
 #: No first step changes the log hazard of a row by more than this, for any one column.
-_LONGEST_CHANGE = 12.0
-
-
-def maximise_partial_likelihood(rows: CoxRows, null: Derivatives) -> Maximum:
-    """Return the maximum for rows in memory, given the derivatives at β = 0."""
-
-    def derivatives(beta: Floats) -> Derivatives:
-        return rows.derivatives(beta) if beta.any() else null
-
-    start, rises = np.zeros(len(null.score)), partial(keeps_rising, rows)
-    return maximise_if_finite(derivatives, rises, largest_sizes(rows.x), start)
+LONGEST_CHANGE = 12.0
 
 
 def maximise_if_finite(
@@ -45,7 +38,7 @@ def maximise_if_finite(
     ``diverging`` marks each coefficient without a finite estimate. It is infinite with the sign of
     ``direction``, or undetermined where that is 0. If the search did not converge, all are marked.
     """
-    size, longest_step = len(start), _LONGEST_CHANGE / largest
+    size, longest_step = len(start), LONGEST_CHANGE / largest
     found = maximise(derivatives, start, rises, longest_step)
     if not found.converged:
         # A continuous term that orders the events sends exp(βx) beyond the range of floats.
