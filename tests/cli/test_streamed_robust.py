@@ -47,7 +47,7 @@ def test_a_large_file_is_not_loaded_for_the_default_variance_or_report(aalen, mo
         assert "Log-rank test, with the robust variance" in report.read()
 
 
-@pytest.mark.parametrize("flags", ["--given 3", "--band --band-method nair --random-state 1"])
+@pytest.mark.parametrize("flags", ["--given 3", "--band --band-method nair"])
 def test_what_needs_the_rows_refuses_a_glob_and_loads_one_file(aalen, monkeypatch, flags):
     command = f"{WEIGHTED} --entry start {flags}"
     wanted = aalen(command.format("all.parquet")).out

@@ -86,7 +86,7 @@ def of_group(counted: CountedData, group: int | None, event_type: int | None = N
     A ``group`` of None stands for the whole study.
     """
     design, n_types = counted.design, len(counted.event_types)
-    if counted.kept_rows is None:
+    if (kept := counted.for_counting.kept_rows) is None:
         groups = range(len(counted.groups)) if group is None else range(group, group + 1)
         weight = max(map(counted.typical_weight, groups))
         subjects = float(counted.subjects[list(groups)].sum())
@@ -96,17 +96,34 @@ def of_group(counted: CountedData, group: int | None, event_type: int | None = N
         if design.weighted and not design.delayed and effective < _EVEN * subjects:
             clusters = float(effective)
         return Information(float(tables.events.sum() / weight), clusters, weight)
-    rows = counted.kept_rows if group is None else counted.kept_rows.of_group(group)
-    event = rows.outcome > 0
+    rows = kept if group is None else kept.of_group(group)
+    event, code = rows.outcome > 0, None
     if event_type is not None and design.states:
         source, target = map(counted.states.index, counted.event_types[event_type])
-        event = (rows.source == source) & (rows.outcome == target + 1)
+        event, code = (rows.source == source) & (rows.outcome == target + 1), (source, target + 1)
     elif event_type is not None:
-        event = rows.outcome == event_type + 1
+        event, code = rows.outcome == event_type + 1, (0, event_type + 1)
     weights = rows.total_weight
     if weights is not None and rows.counts is not None:
         weights = weights / rows.counts
-    return measure(event, weights, rows.cluster, rows.counts)
+    found = measure(event, weights, rows.cluster, rows.counts)
+    engine = counted.collapsed.second_pass
+    if engine is None or not counted.has_ids or not engine.is_possible:
+        return found
+    return _of_moments(engine.moments_of(group, code), found.event_weight)
+
+
+def _of_moments(ids: dict[str, float], event_weight: float) -> Information:
+    """Return what ``measure`` does, from the sums over the ids that an engine has formed."""
+
+    def effective(name: str) -> float:
+        return ids[name] ** 2 / ids[f"square_{name}"] if ids[name] else 0.0
+
+    dependent = ids["most"] > 1
+    clusters = effective("weight" if dependent else "mean")
+    if not dependent and clusters >= _EVEN * ids["clusters"]:
+        clusters = np.inf
+    return Information(effective("events"), clusters, event_weight)
 
 
 def _most_at_risk(counted: CountedData, group: int) -> float:

@@ -70,22 +70,30 @@ class SecondPass:
         """Return ``cluster_sums.running_products``."""
         return cluster_sums.running_products(self._checked_cells(), values, block)
 
-    @cached_property
-    def event_codes(self) -> list[tuple[int, int]]:
-        """The source state and the outcome of each type of event that occurs."""
-        cells = self.cells
-        state = np.zeros_like(cells.outcome) if cells.source is None else cells.source
-        pairs = np.unique(np.array([state, cells.outcome])[:, cells.outcome > 0], axis=1)
-        return list(map(tuple, pairs.T.tolist()))
+    def moments_of(self, group: int | None, code: tuple[int, int] | None) -> dict[str, float]:
+        """Return one group's ``cluster_sums.cluster_moments``, or for None their totals.
+
+        The events are those with this source state and outcome, or for None all. Their sums are
+        named ``events``, ``square_events`` and ``most``.
+        """
+        codes, by_group = self._moments
+        moments = {}
+        for name, values in by_group.items():
+            own = values if group is None else values[[group]]
+            moments[name] = float(own.max() if name.startswith("most") else own.sum())
+        place = codes.index(code) if code in codes else None  # None if no such event occurs
+        names = ("events", "square_events", "most")
+        return moments | {name: moments.get(f"{name}_{place}", 0.0) for name in names}
 
     @cached_property
-    def cluster_moments(self) -> dict[str, Floats]:
-        """``cluster_sums.cluster_moments`` of each of ``event_codes``, and last of any event."""
-        cells = self.cells
-        state = 0 if cells.source is None else cells.source
-        events = [(state == source) & (cells.outcome == code) for source, code in self.event_codes]
-        marked = np.array([*events, cells.outcome > 0], dtype=float)
-        return cluster_sums.cluster_moments(self._cells, marked)
+    def _moments(self) -> tuple[list[tuple[int, int] | None], dict[str, Floats]]:
+        """The codes of the types of events that occur, and the moments of all in one pass."""
+        outcome = self.cells.outcome
+        state = np.zeros_like(outcome) if self.cells.source is None else self.cells.source
+        occurring = np.unique(np.array([state, outcome])[:, outcome > 0], axis=1)
+        codes = [(source, code) for source, code in occurring.T.tolist()]
+        events = [outcome > 0, *((state == source) & (outcome == code) for source, code in codes)]
+        return [None, *codes], cluster_sums.cluster_moments(self._cells, np.array(events, float))
 
     @property
     def _n_rows(self) -> float:
