@@ -3,6 +3,7 @@
 import pickle
 import re
 import warnings
+from functools import partial
 
 import duckdb
 import numpy as np
@@ -155,7 +156,7 @@ FITS = {
     "causes": (AalenJohansen, CompetingRisks, subjects, CAUSES | WEIGHTED),
     "late causes": (AalenJohansen, CompetingRisks, subjects, CAUSES | LATE | {"weights": "weight"}),
     "recurrent": (NelsonAalen, RecurrentEvents, histories, REPEATS | WEIGHTED),
-    "states": (AalenJohansen, MultiState, histories, MOVES | {"id": "id", "weights": "weight"}),
+    "states": (AalenJohansen, MultiState, partial(histories, False), MOVES | LATE | {"id": "id"}),
 }
 
 
@@ -238,6 +239,16 @@ def test_states_that_are_soon_forgotten_or_emptied_keep_their_variance(size):
     np.testing.assert_allclose(found.std_err**2, wanted.std_err**2, rtol=1e-8, atol=1e-14)
 
 
+def test_simultaneous_transitions_have_robust_probabilities_and_no_robust_intensities():
+    frame, arguments = histories(), MOVES | QUIET | {"id": "id", "weights": "weight"}
+    engine, memory = (MultiState(**arguments, data=data) for data in (in_duckdb(frame), frame))
+    found, wanted = (AalenJohansen(var_type="robust").fit(x).table() for x in (engine, memory))
+    pd.testing.assert_frame_equal(found, wanted, rtol=1e-9, atol=1e-12)
+    with pytest.raises(DataError, match=r"simultaneous transitions.*Collect the rows first"):
+        NelsonAalen(var_type="robust").fit(engine)
+    assert NelsonAalen(var_type="robust").fit(memory).table().std_err.max() > 0
+
+
 def test_the_last_to_fail_take_survival_to_0_although_their_weights_are_summed_apart():
     frame = subjects(faults=False).assign(status=1)
     model = KaplanMeier(var_type="robust").fit(
@@ -304,9 +315,10 @@ def test_weights_alone_take_one_pass_and_a_second_over_a_spent_stream_is_refused
 def test_a_fit_outlives_its_connection_and_says_what_does_not(tmp_path):
     frame = histories(faults=False)
     with duckdb.connect() as connection:
-        study = RecurrentEvents(**REPEATS, **WEIGHTED, **QUIET, data=connection.from_df(frame))
+        study = RecurrentEvents(**REPEATS, group="arm", **QUIET, data=connection.from_df(frame))
         model = NelsonAalen(var_type="robust").fit(study)
     assert "robust variance" in str(model.summary)
+    assert "Poisson" in str(NelsonAalen().fit(study).summary)
     with pytest.raises(DataError, match=r"had to be read again.*Keep the connection open"):
         aalen.logrank(model)
     model.report(tmp_path / "report.md", sections=["table"])
