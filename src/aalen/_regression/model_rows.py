@@ -35,6 +35,8 @@ class ModelRows:
             variables = {name: variables[name] for name in names}
         complete, missing = np.ones(len(rows.time), dtype=bool), {}
         for name, column in variables.items():
+            if column.values.dtype.kind == "f" and np.isfinite(column.values).all():
+                continue
             if column.values.dtype.kind == "f" and (infinite := np.isinf(column.values).sum()):
                 raise DataError(
                     f"{column} is infinite in {plural(infinite, 'row')}. Correct such values, or "
@@ -140,8 +142,10 @@ def variables_of(counted: CountedData, rows: KeptRows) -> dict[str, Column]:
         variables[name] = Column("group", name, codes, counted.groups, ordered=True)
     if counted.covariates is not None:
         assert rows.row is not None
+        is_each_in_turn = np.array_equal(rows.row, np.arange(len(rows.row)))
         for name, column in counted.covariates.columns.items():
             if name in variables:
                 raise DataError(f"{column} is the group too. Give it once: the group is a term.")
-            variables[name] = column.take(rows.row)
+            is_whole = is_each_in_turn and len(column.values) == len(rows.row)
+            variables[name] = column if is_whole else column.take(rows.row)
     return variables
