@@ -119,7 +119,7 @@ class PartialLikelihood(RiskSetTerms):
     def schoenfeld_residuals(self) -> Floats:
         """Return x − x̄ for each row that has an event, as (events, p)."""
         events = np.flatnonzero(self.sets.event)
-        return self.rows.x[events] - self.mean[self.sets.stop[events] - 1]
+        return np.asarray(self.rows.x[events] - self.mean[self.sets.stop[events] - 1])
 
     def score_residuals(self, time_weight: Floats | None = None) -> Floats:
         """Return ∫(x − x̄)dM for one subject in each row, as (rows, p) (Lin and Wei 1989)."""
