@@ -9,9 +9,10 @@ from functools import cached_property
 
 import numpy as np
 
-from aalen._core.arrays import Bools, Floats, Ints
+from aalen._core.arrays import Bools, Floats, Ints, ratio
 from aalen._core.comparison.step_matrix import (
     RiskSetBlock,
+    StepMatrix,
     cross_products,
     from_off_diagonal,
 )
@@ -93,6 +94,18 @@ class Likelihood:
             mixed = cross_products(events, weight * squares[1], at_risk)
             products += mixed + mixed.T + cross_products(events, weight * squares[2], events)
         return from_off_diagonal(-products * self._rate * self._rate[:, None])
+
+    def information_times(self, vector: Floats) -> Floats:
+        """Return ``information() @ vector``, as (groups,), without forming the matrix."""
+        events, at_risk, squares = self._events, self._at_risk, self._squares
+        exposed = (self._rate * vector) @ at_risk
+        if self._has_ties:
+            leaving = (self._rate * vector) @ events
+            products = at_risk @ (squares[0] * exposed + squares[1] * leaving)
+            products += events @ (squares[1] * exposed + squares[2] * leaving)
+        else:
+            products = at_risk @ (squares[0] * exposed)
+        return self.expected * vector - self._rate * products
 
     def influence(
         self, risk_intervals: RiskIntervals, group: Ints, weights: Floats, contrasts: Floats
@@ -186,16 +199,23 @@ def maximise(
         whole[free] = values
         return whole
 
-    def derivatives(values: Floats) -> newton.Derivatives:
+    def derivatives(values: Floats) -> tuple[float, Floats, Floats | Likelihood]:
         nonlocal score
         value, score, information = 0.0, np.zeros(len(beta)), np.zeros((free.sum(),) * 2)
         for block in blocks():
             terms = Likelihood(block, with_free(values))
             value, score = value + terms.value(), score + terms.score()
+            if isinstance(block.at_risk, StepMatrix):  # the only block, with too many to invert
+                return value, score[free], terms
             information += terms.information()[np.ix_(free, free)]
-        return newton.Derivatives(value, score[free], information)
+        return value, score[free], information
 
-    maximum = newton.maximise(derivatives, beta[free])
+    def solve(information: Floats | Likelihood, free_score: Floats) -> Floats:
+        if isinstance(information, Likelihood):
+            return _conjugate_gradients(information, score, free)[free]
+        return newton.inverse(information) @ free_score
+
+    maximum = newton.maximise(derivatives, beta[free], solve=solve)
     if not maximum.converged:
         raise ArithmeticError("the partial likelihood did not reach its maximum")
     return with_free(maximum.beta), maximum.value, score
@@ -212,3 +232,30 @@ def balanced(blocks: Iterable[RiskSetBlock], beta: Floats, free: Bools) -> Float
         observed += block.events.sum(axis=1)[~free].sum()
         expected += Likelihood(block, beta).expected[~free].sum()
     return np.asarray(beta + free * np.log(expected / observed))
+
+
+def _conjugate_gradients(terms: Likelihood, score: Floats, free: Bools) -> Floats:
+    """Return Newton's step for the ``free`` groups, as (groups,), by conjugate gradients.
+
+    The information is nearly the diagonal matrix of the expected events. With that as the
+    preconditioner, a few products with the information solve the equations.
+    """
+    scale = ratio(free * 1.0, terms.expected)
+    step, residual, direction = np.zeros(len(score)), score.copy(), scale * score
+    size = residual @ direction
+    if size == 0:
+        return step
+    # A step far from the maximum may be rough. This keeps the convergence quadratic.
+    events = terms.expected.mean()
+    small_enough = max(min(size / events, 0.01) * size, 1e-24 * events)
+    for _ in range(10 * len(score)):
+        if size <= small_enough:
+            break
+        change = terms.information_times(direction)
+        # As in ``newton.inverse``, a direction with no information but rounding gets a long step.
+        length = size / max(direction @ change, 1e-15 * direction**2 @ terms.expected)
+        step += length * direction
+        residual -= length * change
+        size, before = residual @ (scale * residual), size
+        direction = scale * residual + size / before * direction
+    return step

@@ -1,7 +1,7 @@
 """Newton's method for a concave log-likelihood, which may have no maximum."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -37,12 +37,13 @@ class Maximum(NamedTuple):
 
 
 def maximise(
-    derivatives: Callable[[Floats], Derivatives],
+    derivatives: Callable[[Floats], tuple[float, Floats, Any]],
     start: Floats,
     keeps_rising: Callable[[Floats], bool] | None = None,
     longest_step: Floats | float = 3.0,
     last_step: float = _LAST_STEP,
     most_iterations: int | None = None,
+    solve: Callable[[Any, Floats], Floats] | None = None,
 ) -> Maximum:
     """Return the maximum of a log-likelihood whose parameters all have a scale of about 1.
 
@@ -52,6 +53,9 @@ def maximise(
     If the likelihood levels off while the steps stay long, ``keeps_rising`` is asked whether it
     rises for ever in their direction. If so the search ends, with the other parameters at their
     limits. Leave it out if a maximum is known to exist.
+
+    ``derivatives`` returns ``Derivatives``. Their information may take any other form if ``solve``
+    is given, which returns the step from the information and the score.
     """
     beta, step, best, size = start, np.zeros(len(start)), -np.inf, 0.0
     none, nowhere = np.zeros(len(start), dtype=bool), np.zeros(len(start))
@@ -62,7 +66,7 @@ def maximise(
             step = step / 2
             continue
         best, beta, size = value, beta + step, max(size, abs(value))
-        step = inverse(information) @ score
+        step = inverse(information) @ score if solve is None else solve(information, score)
         gain, change = float(score @ step) / 2, np.abs(step) / np.maximum(np.abs(beta), 1.0)
         if (change < last_step).all():
             return Maximum(beta + step, best + gain, none, True, iteration, nowhere)
