@@ -335,10 +335,12 @@ def factor(column: Column) -> Column:
             return column
         keys = list(map(sort_key, levels))
         order = sorted(range(len(levels)), key=keys.__getitem__)
+        # The codes of groups stay narrow, like those of a categorical: they are read many times.
+        dtype = values.dtype if column.role == "group" else np.dtype(np.int64)
         if order == list(range(len(levels))):
-            codes = values.astype(np.int64, copy=False)
+            codes = values.astype(dtype, copy=False)
         else:
-            codes = np.append(np.argsort(order), -1).astype(np.int64)[values]
+            codes = np.append(np.argsort(order), -1).astype(dtype)[values]
         return replace(column, values=codes, levels=[levels[code] for code in order])
     if values.dtype.kind == "i" and len(values):
         low, high = int(values.min()), int(values.max())

@@ -38,7 +38,8 @@ def factorize(series: Any) -> tuple[Array, Any]:
             early = codes[: int((codes == len(addresses) - 1).argmax()) + 1]
             rows = np.maximum.accumulate(early).searchsorted(np.arange(len(addresses)))
             merged, levels = pd.factorize(series.iloc[rows])
-            return merged.astype(np.min_scalar_type(-len(rows))).take(codes), levels
+            narrow = np.min_scalar_type(-len(rows) - 2)  # with room to add 1, as a categorical has
+            return merged.astype(narrow).take(codes), levels
     return pd.factorize(series)
 
 
