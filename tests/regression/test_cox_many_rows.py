@@ -73,7 +73,8 @@ def test_the_information_is_computed_once(monkeypatch):
     monkeypatch.setattr(
         PartialLikelihood, "products_of_means", lambda self: calls.append(1) or products(self)
     )
-    fitted(cohort()).coefficients()
+    rows = cohort().assign(noise=np.random.default_rng(1).normal(size=6000))
+    fitted(rows, ["age", "skewed", "noise"]).coefficients()
     assert len(calls) == 1
 
 
@@ -84,6 +85,15 @@ def test_a_column_that_adds_nothing_is_left_out(extra):
         found = fitted(rows.eval(f"extra = {extra}"), [*NAMES, "extra"], strata="site")
     expected = fitted(rows, strata="site").coefficients()
     assert_allclose(found.coefficients().coef, [*expected.coef, np.nan], rtol=1e-9)
+
+
+def test_terms_that_separate_only_together_are_not_called_collinear():
+    rows = cohort()
+    rows.loc[rows.rare == 1, "status"] = 0
+    with pytest.warns(UserWarning, match="separates"):
+        found = fitted(rows.eval("both = age + rare"), ["age", "both", "skewed"]).coefficients()
+    expected = fitted(rows[rows.rare == 0], ["age", "skewed"]).coefficients().coef
+    assert_allclose(found.coef, [np.inf, -np.inf, expected[1]], rtol=1e-7)
 
 
 def test_a_level_without_events_is_found():

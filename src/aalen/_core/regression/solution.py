@@ -1,8 +1,7 @@
 """Solving Cox's model for rows in memory, with as few passes for the information as will do.
 
 The information costs several times what the score does. So with many rows the maximum is first
-approached by the score alone. Newton's method then starts there, and one pass usually confirms it.
-Anything that is amiss sends Newton's method back to start from 0.
+approached by the score alone. Newton's method then starts there, and often one pass confirms it.
 """
 
 from dataclasses import replace
@@ -18,8 +17,10 @@ from aalen._core.regression.scaling import independent_columns, largest_sizes
 from aalen._core.regression.separation import LONGEST_CHANGE, keeps_rising, maximise_if_finite
 
 #: With fewer columns, rows, or rows for each column, the information is too cheap to avoid.
-_LEAST_COLUMNS, _LEAST_ROWS, _LEAST_ROWS_EACH = 2, 5000, 100
-_MOST_SECANT_STEPS = 30
+_LEAST_COLUMNS, _LEAST_ROWS, _LEAST_ROWS_EACH = 3, 5000, 100
+#: Secant steps recover slowly from going too far. So the first changes no row's log hazard by more
+#: than this for any one column, and Newton's method takes over after so many.
+_LONGEST_SECANT_CHANGE, _MOST_SECANT_STEPS = 4.0, 24
 #: A last step that changes no row's log hazard by this much is not worth another pass.
 _NEGLIGIBLE_CHANGE = 5e-10
 
@@ -43,7 +44,9 @@ def solve(rows: CoxRows) -> Solution:
     size, largest = rows.x.shape[1], largest_sizes(rows.x)
     at = PartialLikelihood(rows, np.zeros(size))
     null_value, at = at.value(), _approach(at, largest)
-    kept = independent_columns(at.derivatives.information, float(rows.events.sum()))
+    if at.beta.any() and len(_independent(at.information(), rows)) < size:
+        at = PartialLikelihood(rows, np.zeros(size))  # separation also removes information
+    kept = _independent(at.information(), rows)
     if len(kept) < size:
         rows, largest = replace(rows, x=rows.x.T[kept].T), largest[kept]
         at = _approach(PartialLikelihood(rows, np.zeros(len(kept))), largest)
@@ -59,8 +62,12 @@ def solve(rows: CoxRows) -> Solution:
     return Solution(kept, rows, found, null_value, at if is_there else None)
 
 
+def _independent(information: Floats, rows: CoxRows) -> Ints:
+    return independent_columns(information, float(rows.events.sum()))
+
+
 def _approach(null: PartialLikelihood, largest: Floats) -> PartialLikelihood:
-    """Return the likelihood at its maximum if the score alone leads there, and otherwise ``null``.
+    """Return the likelihood as near its maximum as the score soon leads, or else ``null``.
 
     ``largest`` (p,) is the largest absolute value in each column.
     """
@@ -68,7 +75,7 @@ def _approach(null: PartialLikelihood, largest: Floats) -> PartialLikelihood:
     if size < _LEAST_COLUMNS or n_rows < max(_LEAST_ROWS, _LEAST_ROWS_EACH * size):
         return null
     information = null.pooled_information()
-    if len(independent_columns(information, float(rows.events.sum()))) < size:
+    if len(_independent(information, rows)) < size:
         return null
 
     def value_and_score(beta: Floats) -> tuple[float, Floats]:
@@ -77,10 +84,10 @@ def _approach(null: PartialLikelihood, largest: Floats) -> PartialLikelihood:
 
     at_zero = Derivatives(null.value(), null.score(), information)
     derivatives = with_secant_information(value_and_score, at_zero)
-    longest_step = LONGEST_CHANGE / largest
+    longest_step = _LONGEST_SECANT_CHANGE / largest
     last_step = 20 * _NEGLIGIBLE_CHANGE / largest.sum()  # the error after it is far smaller
     found = maximise(derivatives, null.beta, None, longest_step, last_step, _MOST_SECANT_STEPS)
     # Far out, the score may vanish only because the data are separated.
-    if not found.converged or (np.abs(found.beta) > 1.5 * longest_step).any():
+    if (np.abs(found.beta) * largest > 1.5 * LONGEST_CHANGE).any():
         return null
     return PartialLikelihood(rows, found.beta)
