@@ -1,5 +1,7 @@
 """Each layout gives the study that its rows, written out by hand, give."""
 
+import tracemalloc
+
 import duckdb
 import numpy as np
 import pandas as pd
@@ -397,3 +399,21 @@ def test_a_state_may_have_a_code_of_its_own():
     same(MultiState.from_wide(states, initial="well", event={"dead": 2}), expected)
     with pytest.raises(DataError, match=r"names 'died'\. Use 'ill' and 'dead'"):
         MultiState.from_wide(states, initial="well", event={"died": 2})
+
+
+@pytest.mark.parametrize("layout", ["returns", "counts"])
+def test_a_wide_table_takes_memory_in_proportion_to_its_cells(layout):
+    size = 150
+    cells = {f"c{k}": np.ones(size) for k in range(size)}
+    tracemalloc.start()
+    if layout == "returns":
+        aalen.SurvivalData.from_returns(
+            {"sold": np.full(size, 200), **cells}, shipped="sold", by="age", returns=list(cells)
+        )
+    else:
+        aalen.SurvivalData.from_counts(
+            "t", events=list(cells), data={"t": np.arange(size) + 1, **cells}
+        )
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 600 * size**2  # a copy of every column for each cell would be 1,200

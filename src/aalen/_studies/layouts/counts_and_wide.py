@@ -32,6 +32,7 @@ from aalen._studies.layouts.running_totals import (
 from aalen._studies.pipeline.raw_columns import RawColumns, open_rows, parse_columns, require_rows
 
 REARRANGED = "its rows are rearranged before they are counted"
+_CELL_COLUMNS = ("events:", "alive:", "censored:", "running:", "returns:")
 _NAMED_FOR_TOTALS = re.compile(r"(?i)(?<![a-z])(cum(ul[a-z]*)?|running|so far|to date)(?![a-z])")
 
 
@@ -253,6 +254,8 @@ def parse_cells(
             else events
         )
 
+    # The columns of cells have been read, and to repeat each for every cell would be quadratic.
+    rows.columns = {k: c for k, c in rows.columns.items() if not k.startswith(_CELL_COLUMNS)}
     return parse_columns(rows.rearranged(source, columns), timing, read_outcome)
 
 
