@@ -1,6 +1,7 @@
 """Adjusted survival, against riskRegression::ate and a slow definition."""
 
 import json
+import tracemalloc
 from functools import partial
 from pathlib import Path
 
@@ -16,6 +17,7 @@ from aalen._core.regression.curves.mixture import Mixture
 from aalen._estimates.quantities.estimate import Estimate
 from aalen._inference.summaries import shown_counts
 from aalen._present.tables.methods_text import paragraph
+from aalen._regression.curves import averaged
 
 R = json.loads((Path(__file__).parents[2] / "reference" / "adjusted.json").read_text())
 DATA, TIMES = pd.DataFrame(R["data"]), R["times"]
@@ -175,6 +177,26 @@ def test_interpolation_keeps_its_digits_when_risks_vary_widely(spread, most):
     np.testing.assert_allclose(mixture.total(share), survival @ share, rtol=1e-9)
     slope = mixture.risk_totals(share[:, None])[:, 0]
     np.testing.assert_allclose(slope, survival @ (risk * share), rtol=1e-8)
+
+
+@pytest.mark.parametrize("var_type", ["model", "robust"])
+def test_many_groups_do_not_all_keep_their_large_arrays(var_type, monkeypatch):
+    random = np.random.default_rng(0)
+    age, arm = random.normal(size=720), np.arange(720) % 12
+    rows = {"time": random.exponential(np.exp(age)), "status": arm >= 0, "age": age, "arm": arm}
+    model = fitted(rows, {"var_type": var_type}, group="arm")
+
+    def run(kept):
+        monkeypatch.setattr(averaged, "_KEPT", kept)
+        tracemalloc.start()
+        curves = model.adjusted()
+        contrasts, held = curves.compare([0.5]), tracemalloc.get_traced_memory()[0]
+        tracemalloc.stop()
+        return contrasts[["estimate", "std_err"]], held
+
+    (expected, for_all), (found, for_few) = run(12), run(2)
+    close(found, expected)
+    assert for_few < for_all / 3
 
 
 def test_the_hazard_is_minus_the_logarithm_of_adjusted_survival():

@@ -16,7 +16,7 @@ from aalen._estimates.quantities.transformed import Transformed
 from aalen._notes import Note
 from aalen._progress import with_progress
 from aalen._regression.cox import RegressionFit
-from aalen._regression.curves.averaged import AveragedSurvival
+from aalen._regression.curves.averaged import AveragedSurvival, LargeArrays
 from aalen._regression.curves.averaged_incidence import averaged_incidences
 from aalen._regression.curves.errors import ModelErrors
 from aalen._regression.curves.patients import check_coefficients, curve_method
@@ -106,9 +106,9 @@ def averaged_survivals(
     population = Population.of(fit.counted, fit.coding, rows)
     check_coefficients(fit, "adjusted")
     errors = ModelErrors(fit, rows.take(population.first_rows))
-    tables, curves = actual_tables(population, event_type), []
+    tables, large, curves = actual_tables(population, event_type), LargeArrays(population), []
     for group, table in enumerate(with_progress(tables, len(tables), "Groups")):
-        curves.append(AveragedSurvival(errors, population, group, table))
+        curves.append(AveragedSurvival(errors, population, group, table, large))
     return population, curves
 
 

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from aalen._core.arrays import Floats, Ints
-from aalen._core.regression.curves.mixture import Mixture
+from aalen._core.regression.curves.mixture import Factors, Mixture
+from aalen._core.regression.curves.recent import Recent
 from aalen._core.regression.risk_sets import sum_by
 from aalen._core.risk_table import RiskTable
 from aalen._estimates.quantities.covariance import InfluenceCovariance
@@ -15,6 +16,19 @@ from aalen._estimates.quantities.estimate import DefaultBand, Estimate, Moments,
 from aalen._regression.curves.errors import ModelErrors
 from aalen._regression.curves.population import AdjustedCurve, Population
 from aalen._regression.loaded import follow_up_ends
+
+#: The large arrays of this many groups are kept at a time. The others' are made again on demand.
+_KEPT = 4
+
+
+class LargeArrays:
+    """The arrays of rows × points and of rows × coefficients, for the groups last used."""
+
+    def __init__(self, population: Population) -> None:
+        strata = len(np.unique(population.strata(0)))
+        self.factors = Recent[Factors](_KEPT * strata)
+        self.slopes, self.with_hazards = Recent[Floats](_KEPT), Recent[Floats](_KEPT)
+        self.with_shared = Recent[tuple[Floats, Floats]](_KEPT)
 
 
 class _Stratum(NamedTuple):
@@ -26,9 +40,8 @@ class _Stratum(NamedTuple):
     #: The row of the curve's table at each of those times.
     rows: Ints
     mixture: Mixture
-    #: The derivatives of their part of the mean at each step: by A, and by β as (steps, p).
+    #: The derivative of their part of the mean by A, at each step.
     by_hazard: Floats
-    by_coefficients: Floats
 
 
 class AveragedSurvival(AdjustedCurve):
@@ -44,16 +57,21 @@ class AveragedSurvival(AdjustedCurve):
     default_band = DefaultBand.STUDENT
 
     def __init__(
-        self, errors: ModelErrors, population: Population, group: int, table: RiskTable
+        self,
+        errors: ModelErrors,
+        population: Population,
+        group: int,
+        table: RiskTable,
+        large: LargeArrays,
     ) -> None:
-        self.errors, self.table = errors, table
+        self.errors, self.table, self._group, self._large = errors, table, group, large
         self._share, self._stratum = population.share, population.strata(group)
         self._total_weight = population.rows.total_weight[population.first_rows].sum()
         #: The baseline of every stratum is needed, so the curve ends where the first of them does.
         self._end = float(follow_up_ends(errors.fit)[0, self._stratum].min())
         model = errors.fit.models[0]
-        baseline, x = model.baseline, population.matrix(group)
-        x -= baseline.centre
+        self._population, baseline = population, model.baseline
+        x = self._centred()
         # Beyond these bounds a subject's survival is 0 or 1 anyway.
         risk = np.exp(np.clip(x @ np.nan_to_num(model.coefficients), -300, 300))
         order = np.argsort(self._stratum, kind="stable")
@@ -64,14 +82,16 @@ class AveragedSurvival(AdjustedCurve):
         for subjects in sorted(members, key=lambda subjects: subjects[0]):
             code = self._stratum[subjects[0]]
             times = slice(*baseline.stratum.searchsorted([code, code + 1]))
-            hazard = baseline.hazard[times]
-            mixture = Mixture(_from_zero(hazard), risk[subjects])
-            with_ones = np.column_stack([np.ones(len(subjects)), x[subjects]])
-            totals = mixture.risk_totals(with_ones * self._share[subjects, None])
-            mean = _from_zero((baseline.mean[times] - baseline.centre) * hazard[:, None])
-            slopes = totals[:, :1] * mean - totals[:, 1:] * mixture.cumulative[:, None]
+            mixture = Mixture(_from_zero(baseline.hazard[times]), risk[subjects], large.factors)
+            by_hazard = -mixture.risk_totals(self._share[subjects, None])[:, 0]
             rows = table.last_rows(baseline.time[times])[0]
-            self.strata.append(_Stratum(subjects, times, rows, mixture, -totals[:, 0], slopes))
+            self.strata.append(_Stratum(subjects, times, rows, mixture, by_hazard))
+
+    def _centred(self) -> Floats:
+        """Return the design matrix of the population in this group, less the model's centre."""
+        x = self._population.matrix(self._group)
+        x -= self.errors.fit.models[0].baseline.centre
+        return x
 
     def describe(self) -> list[str]:
         method = self.errors.fit.method
@@ -151,11 +171,19 @@ class AveragedSurvival(AdjustedCurve):
         values[: self.first_step] = 1.0
         return np.minimum.accumulate(values.clip(0.0, 1.0))
 
-    @cached_property
+    @property
     def slopes(self) -> Floats:
         """The derivatives by what all strata share, the total weight and β; (steps, 1 + p)."""
-        by_coefficients = self._summed([s.by_coefficients for s in self.strata])
-        return np.column_stack([-self._values, by_coefficients])
+        return self._large.slopes.get(self._group, self._find_slopes)
+
+    def _find_slopes(self) -> Floats:
+        baseline, x, by_coefficients = self.errors.fit.models[0].baseline, self._centred(), []
+        for subjects, times, _, mixture, by_hazard in self.strata:
+            totals = mixture.risk_totals(x[subjects] * self._share[subjects, None])
+            totals *= mixture.cumulative[:, None]
+            mean = (baseline.mean[times] - baseline.centre) * baseline.hazard[times, None]
+            by_coefficients.append(-by_hazard[:, None] * _from_zero(mean) - totals)
+        return np.column_stack([-self._values, self._summed(by_coefficients)])
 
     def _summed(self, values: Sequence[Floats], rows: Sequence[Ints] = ()) -> Floats:
         """Return the sum of the strata's step functions, at each step of the table.
@@ -230,9 +258,12 @@ class AveragedSurvival(AdjustedCurve):
         weight = weight / self._total_weight
         return units.astype(np.int64), sum_by(index, len(units), weight, stratum.mixture.at_points)
 
-    @cached_property
+    @property
     def with_hazards(self) -> Floats:
         """The robust covariance of each baseline increment with ``of_units``; (times, points)."""
+        return self._large.with_hazards.get(self._group, self._covariance_with_hazards)
+
+    def _covariance_with_hazards(self) -> Floats:
         size = max(s.mixture.basis.shape[1] for s in self.strata)
         multipliers, covariance = np.zeros((size, self.errors.n_units)), self.covariance("an error")
         for units, influence in map(self.of_units, self.strata):
@@ -240,9 +271,12 @@ class AveragedSurvival(AdjustedCurve):
         errors = (self.errors.split(covariance.error(each)) for each in multipliers)
         return np.array([error.hazards[0].copy() for error in errors]).T
 
-    @cached_property
+    @property
     def with_shared(self) -> tuple[Floats, Floats]:
         """The covariances of the shared errors: (1 + p, 1 + p), and with the curve at each step."""
+        return self._large.with_shared.get(self._group, self._covariance_with_shared)
+
+    def _covariance_with_shared(self) -> tuple[Floats, Floats]:
         covariance, among, with_curve = self.covariance("a standard error"), [], []
         for chosen in np.eye(self.slopes.shape[1]):
             gradient = np.zeros(self.errors.size)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from aalen._core.arrays import Floats, Ints
+from aalen._core.regression.curves.recent import Recent
 from aalen._core.regression.curves.state_probabilities import StateProbabilities
 from aalen._core.risk_table import RiskTable, pool
 from aalen._errors import DataError, format_value, listing, option
@@ -87,38 +88,30 @@ class Chain:
 
     def probabilities(self, baselines: Baselines, risk: Floats) -> StateProbabilities:
         """Return the probabilities of a patient with these relative risks, (transitions,)."""
-        key, recent = (baselines, risk.tobytes()), self._recent
-        found = recent.pop(key, None) or StateProbabilities(
-            self.start, self.sources, self.targets, baselines.hazard, risk
-        )
-        recent[key] = found
-        for old in list(recent)[:-_KEPT]:
-            recent.pop(old, None)
-        return found
+        arguments = self.start, self.sources, self.targets, baselines.hazard, risk
+        return self._recent.get((baselines, risk.tobytes()), lambda: StateProbabilities(*arguments))
 
     def known_variance(self, baselines: Baselines, risk: Floats) -> Floats:
         """Return the variance of ``probabilities`` for known coefficients, as (own steps, states).
 
         The last patient's is kept, since each state's curve asks for it in turn.
         """
-        key, kept = (baselines, risk.tobytes()), self._last_variance
-        if (variance := kept.get(key)) is None:
+
+        def variance() -> Floats:
             probabilities = self.probabilities(baselines, risk)
             if baselines.errors.robust:
-                variance = probabilities.robust_variance(baselines.influences)
-            else:
-                variance = probabilities.variance(baselines.variance)
-            kept.clear()
-            kept[key] = variance
-        return variance
+                return probabilities.robust_variance(baselines.influences)
+            return probabilities.variance(baselines.variance)
+
+        return self._last_variance.get((baselines, risk.tobytes()), variance)
 
     @cached_property
-    def _last_variance(self) -> dict[tuple[Baselines, bytes], Floats]:
-        return {}
+    def _last_variance(self) -> Recent[Floats]:
+        return Recent(1)
 
     @cached_property
-    def _recent(self) -> dict[tuple[Baselines, bytes], StateProbabilities]:
-        return {}
+    def _recent(self) -> Recent[StateProbabilities]:
+        return Recent(_KEPT)
 
 
 class PatientProbability(ProductCurve):

@@ -4,36 +4,65 @@ It is a smooth function of log(A + 1/max r), so it is computed at Chebyshev poin
 interpolated.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from aalen._core import chebyshev
 from aalen._core.arrays import Floats
+from aalen._core.regression.curves.recent import Recent
 
 #: The points for each unit of the scale's length, and those added. They give nine digits or more.
 _POINTS_PER_UNIT, _LEAST_POINTS = 8, 12
+
+
+class Factors(NamedTuple):
+    """The values of A (points,), and the factors (subjects, points) and (steps, points)."""
+
+    points: Floats
+    at_points: Floats
+    basis: Floats
 
 
 class Mixture:
     """Subjects with the relative risks ``risk`` (subjects,), who share one baseline hazard.
 
     ``cumulative`` (steps,) is that baseline, A, and starts at 0. The survival of subject i at step
-    t is ``at_points[i] @ basis[t]``.
+    t is ``at_points[i] @ basis[t]``. Those two arrays are large, and are held in ``recent``, which
+    many mixtures may share.
     """
 
-    def __init__(self, cumulative: Floats, risk: Floats) -> None:
+    def __init__(
+        self, cumulative: Floats, risk: Floats, recent: Recent[Factors] | None = None
+    ) -> None:
         self.cumulative, self.risk = cumulative, risk
         self._offset = 1 / risk.max()
+        self._recent, self._key = recent or Recent(1), object()
+
+    @property
+    def basis(self) -> Floats:
+        return self._factors().basis
+
+    @property
+    def at_points(self) -> Floats:
+        return self._factors().at_points
+
+    def _factors(self) -> Factors:
+        return self._recent.get(self._key, self._factorise)
+
+    def _factorise(self) -> Factors:
+        cumulative, risk = self.cumulative, self.risk
         scale = np.log1p(cumulative / self._offset)
         size = int(_POINTS_PER_UNIT * scale[-1]) + _LEAST_POINTS
         if len(cumulative) <= size:
-            self._points, self.basis = cumulative, np.eye(len(cumulative))
+            points, basis = cumulative, np.eye(len(cumulative))
         else:
-            points, self.basis = chebyshev.interpolation(0, scale[-1], size, scale)
-            self._points = self._offset * np.expm1(points)
+            on_scale, basis = chebyshev.interpolation(0, scale[-1], size, scale)
+            points = self._offset * np.expm1(on_scale)
         # The survival at the lowest risk is taken out exactly, so a minute mean keeps its digits.
-        self.basis *= np.exp(-cumulative * risk.min())[:, None]
-        self.at_points = np.outer(risk.min() - risk, self._points)
-        np.exp(self.at_points, out=self.at_points)
+        basis *= np.exp(-cumulative * risk.min())[:, None]
+        at_points = np.outer(risk.min() - risk, points)
+        return Factors(points, np.exp(at_points, out=at_points), basis)
 
     def total(self, weights: Floats) -> Floats:
         """Return Σ weight·exp(−A·r) at each step (steps,), for ``weights`` (subjects,)."""
@@ -49,5 +78,5 @@ class Mixture:
         What is interpolated is about A times this, which is bounded however large r may be.
         """
         at_points = self.at_points.T @ (weights * self.risk[:, None])
-        at_points *= (self._points + self._offset)[:, None]
+        at_points *= (self._factors().points + self._offset)[:, None]
         return np.asarray(self.basis @ at_points / (self.cumulative + self._offset)[:, None])
