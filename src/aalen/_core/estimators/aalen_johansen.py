@@ -120,8 +120,8 @@ def occupation(chain: ProductIntegral, covariance: Floats) -> tuple[Floats, Floa
 
     ``covariance`` is the covariance matrix of the initial distribution.
     """
-    probability, variance = chain.matrices.moments(chain.start, covariance)
+    probability, variance = chain.matrices.moments(chain.start, covariance, chain.latest_move)
     certain = (probability > 0.5) & (np.count_nonzero(probability >= _ROUNDING, axis=0) == 1)
     probability[certain] = 1.0
     variance[certain | (probability <= 0) | (variance < 0)] = 0.0
-    return chain.at_all_steps(probability.clip(0, 1, out=probability)), chain.at_all_steps(variance)
+    return probability.clip(0, 1, out=probability), variance

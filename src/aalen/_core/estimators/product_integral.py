@@ -46,7 +46,7 @@ class ProductIntegral:
     steps: int
 
     @cached_property
-    def _latest_move(self) -> Ints:
+    def latest_move(self) -> Ints:
         """The last move at or before each step, as (steps,)."""
         has_transition = np.zeros(self.steps, dtype=np.int64)
         has_transition[self.increments.step] = 1
@@ -54,22 +54,18 @@ class ProductIntegral:
 
     @property
     def _moves(self) -> int:
-        return int(self._latest_move[-1]) + 1
+        return int(self.latest_move[-1]) + 1
 
     @cached_property
     def _move(self) -> Ints:
         """The move of each increment, as (increments,)."""
-        return self._latest_move.take(self.increments.step)
+        return self.latest_move.take(self.increments.step)
 
     @cached_property
     def matrices(self) -> TransitionMatrices:
         """The matrices M of the moves."""
         increments = self.increments._replace(step=self._move)
         return TransitionMatrices(increments, len(self.start), self._moves)
-
-    def at_all_steps(self, values: Floats) -> Floats:
-        """Return values of shape (..., moves) at every step, as (..., steps)."""
-        return values.take(self._latest_move, axis=-1)
 
     def propagate(self, start_error: Floats, increment_error: Floats, state: int) -> Floats:
         """Return the first-order error of a state's probability, as (steps,).
@@ -78,7 +74,7 @@ class ProductIntegral:
         increments, (increments,).
         """
         flow = self._source_probability * increment_error
-        return self.at_all_steps(self.matrices.forward(start_error, flow, state))
+        return self.matrices.forward(start_error, flow, state).take(self.latest_move)
 
     def gradient(self, weights: Floats, state: int) -> tuple[Floats, Floats]:
         """Return the gradient of Σ weight·probability of a state, for ``weights`` (steps,).
@@ -86,7 +82,7 @@ class ProductIntegral:
         The results are the derivatives by the initial distribution, (states,), and by the hazard
         increments, (increments,).
         """
-        on_moves = np.bincount(self._latest_move, weights).astype(float, copy=False)
+        on_moves = np.bincount(self.latest_move, weights).astype(float, copy=False)
         by_start, by_flow = self.matrices.backward(on_moves, state)
         return by_start, self._source_probability * by_flow
 
@@ -106,7 +102,7 @@ class ProductIntegral:
             # A variance this far below its terms is the rounding error of an exact 0.
             gross = np.bincount(move, column**2, self._moves).cumsum()
             of_state[of_state <= 1e-13 * gross] = 0.0
-        return self.at_all_steps(variance)
+        return variance.take(self.latest_move, axis=1)
 
     @cached_property
     def _source_probability(self) -> Floats:
@@ -155,7 +151,7 @@ class ProductIntegral:
         size, rows = self._size, len(sojourns.state)
         starting = np.flatnonzero(sojourns.starting_share > 0)
         moved, key = np.flatnonzero(sojourns.increment >= 0), sojourns.cluster * self._moves
-        keys = [key + self._latest_move.take(step) for step in (sojourns.first - 1, sojourns.last)]
+        keys = [key + self.latest_move.take(step) for step in (sojourns.first - 1, sojourns.last)]
         order, ordered = in_order(np.concatenate([*keys, key[starting]]))
         distinct = changes(ordered)
         entering, leaving, opening = np.split(codes_of(order, distinct), [rows, 2 * rows])

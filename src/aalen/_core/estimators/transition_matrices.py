@@ -64,14 +64,14 @@ class TransitionMatrices:
         self._length = (steps - 1) // max(recurrence.CELLS // states**2, isqrt(steps)) + 1
         self._lanes = lanes = (steps - 1) // self._length + 1
         self._order: Literal["C", "F"] = "F" if states <= _FEW_STATES else "C"
-        lane_of = increments.step // self._length
-        position = increments.step - lane_of * self._length
         # The narrowest type, because NumPy sorts 16-bit integers by radix.
-        order = np.argsort(position.astype(np.min_scalar_type(self._length)), kind="stable")
+        in_lane = np.arange(self._length, dtype=np.min_scalar_type(self._length))
+        position = np.tile(in_lane, lanes).take(increments.step)
+        order = np.argsort(position, kind="stable")
         self._positions = []
         for low, high in pairwise([0, *np.bincount(position, minlength=self._length).cumsum()]):
             rows = order[low:high]
-            lane, hazard = lane_of.take(rows), increments.hazard.take(rows)
+            lane, hazard = increments.step.take(rows) // self._length, increments.hazard.take(rows)
             source = increments.source.take(rows) * lanes + lane
             target = increments.target.take(rows) * lanes + lane
             remains = staying(np.bincount(source, hazard).take(source))
@@ -126,38 +126,40 @@ class TransitionMatrices:
         retreat(by_state)
         return by_state[:, 0], by_flow
 
-    def moments(self, start: Floats, covariance: Floats) -> tuple[Floats, Floats]:
-        """Return the state probabilities and their Greenwood-type variances, each (states, steps).
+    def moments(self, start: Floats, covariance: Floats, steps: Ints) -> tuple[Floats, Floats]:
+        """Return the probabilities and Greenwood-type variances at ``steps``, as (states, steps).
 
         ``start`` is the initial distribution, (states,), and ``covariance`` is its covariance
         matrix. Each step takes p to pM, and the covariance V to MᵀVM plus the multinomial
         covariance of the increments ΔH (Andersen et al. 1993).
         """
         states, lanes = self._states, self._lanes
-        at_risk = [self._increments.at_risk.take(position.rows) for position in self._positions]
         out = np.empty((2, states, self._length, lanes))
 
-        def run(p: Floats, v: Floats) -> Floats:
-            """Advance every lane from its p and V, fill ``out``, and return the final V."""
+        def run(p: Floats, v: Floats, out: Floats | None = None) -> Floats:
+            """Advance every lane from its p and V, fill any ``out``, and return the final V."""
             for index, (position, matrix) in enumerate(self._dense()):
                 weight = np.zeros(p.shape)
                 before = _advance(p.ravel(), position)
-                weight.ravel()[position.source] = before**2 / at_risk[index]
+                at_risk = self._increments.at_risk.take(position.rows)
+                weight.ravel()[position.source] = before**2 / at_risk
                 spread = matrix * np.asarray(weight.T, order=self._order)[:, :, None]
                 v = self._product(v, matrix)
                 v -= spread
                 v = self._product(matrix.mT, v)
                 variance = np.einsum("lii->li", v)  # a view of the diagonals
                 variance += np.einsum("lij->lj", spread)
-                out[0, :, index], out[1, :, index] = p, variance.T
+                if out is not None:
+                    out[0, :, index], out[1, :, index] = p, variance.T
             return v
 
         p = self._at_lane_starts(start, np.zeros((lanes, states)))
         added = run(p.copy(), np.zeros((lanes, states, states), order=self._order))
         added[0] += covariance_through(covariance, self._over_lanes.matrices[0])
         at_ends = self._over_lanes.solve(added, covariance_through)
-        run(p, np.asarray(np.concatenate([covariance[None], at_ends[:-1]]), order=self._order))
-        probability, variance = out.mT.reshape(2, states, -1)[:, :, : self._steps]
+        run(p, np.asarray(np.concatenate([covariance[None], at_ends[:-1]]), order=self._order), out)
+        place = np.arange(self._length * lanes).reshape(self._length, lanes).T.ravel()
+        probability, variance = out.reshape(2, states, -1).take(place.take(steps), axis=2)
         return probability, variance
 
     def _at_lane_starts(self, start: Floats, added: Floats) -> Floats:

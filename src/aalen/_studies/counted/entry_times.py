@@ -75,7 +75,10 @@ def last_join_of_states(
                 rows, places = events_at(moves, in_state.time)
                 arriving[places] += moves.counts.events[rows]
         events, censored, at_risk = in_state.counts
-        joins = _gains(at_risk + arriving, np.append(at_risk[1:], 0.0) + events + censored)
+        accounted_for = np.add(events, censored, dtype=float)
+        accounted_for[:-1] += at_risk[1:]
+        arriving += at_risk
+        joins = _gains(arriving, accounted_for)
         latest = max(latest, float(in_state.time[joins].max(initial=-np.inf)))
     return latest
 
