@@ -12,6 +12,7 @@ from aalen._core.estimators.influence import RiskIntervals
 from aalen._core.risk_table import Counts, RiskTable
 from aalen._core.sorting import search
 from aalen._errors import DataError, option
+from aalen._progress import with_progress
 from aalen._studies.counted.counted_data import CountedData
 from aalen._studies.counted.kept_rows import KeptRows
 
@@ -153,7 +154,8 @@ class RiskSets:
         batch, cluster = np.divmod(
             np.arange(len(group)) if rows.cluster is None else rows.cluster, size
         )
-        for number in np.flatnonzero(np.bincount(batch)):
+        numbers = np.flatnonzero(np.bincount(batch))
+        for number in with_progress(numbers, len(numbers), "Robust variance"):
             kept = np.flatnonzero(batch == number)
             first, last, event = rows.first[kept], rows.last[kept], rows.event[kept]
             weight, subjects = rows.total_weight[kept], rows.n_independent[kept]
