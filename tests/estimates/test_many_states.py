@@ -89,7 +89,7 @@ def study_of(kind, size, rows):
 @pytest.mark.parametrize("var_type", ["greenwood", "robust"])
 @pytest.mark.parametrize("kind", ["state", "cause"])
 def test_memory_grows_by_few_numbers_for_each_row_and_curve(kind, var_type, monkeypatch):
-    """Matrices kept for every time and curve would be hundreds for a state, and 40 for a cause."""
+    """Matrices kept for every time and curve would be 3,000 for a state, and 60 for a cause."""
     monkeypatch.setattr(recurrence, "CELLS", 1 << 13)
 
     def peak(size, rows=2000):
