@@ -170,7 +170,8 @@ class Fit:
         """Return the clusters behind a curve's error, or None if no other group can share them."""
         if not (self.method.robust and self.design.has_ids):
             return None
-        if (engine := self.counted.second_pass) is not None:  # its cells take the clusters' place
+        engine = (self.counted.collapsed if self.of_states else self.counted).second_pass
+        if engine is not None:  # its cells take the clusters' place
             return engine.cells.cluster if engine.source.shares_ids else None
         purpose = "a comparison of groups that may share ids"
         return self.counted.rows_of_group(curve.group, purpose).cluster

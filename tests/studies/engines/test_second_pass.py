@@ -239,14 +239,36 @@ def test_states_that_are_soon_forgotten_or_emptied_keep_their_variance(size):
     np.testing.assert_allclose(found.std_err**2, wanted.std_err**2, rtol=1e-8, atol=1e-14)
 
 
-def test_simultaneous_transitions_have_robust_probabilities_and_no_robust_intensities():
-    frame, arguments = histories(), MOVES | QUIET | {"id": "id", "weights": "weight"}
-    engine, memory = (MultiState(**arguments, data=data) for data in (in_duckdb(frame), frame))
-    found, wanted = (AalenJohansen(var_type="robust").fit(x).table() for x in (engine, memory))
+@pytest.mark.parametrize(
+    ("estimator", "clock"),
+    [(AalenJohansen, "forward"), (NelsonAalen, "forward"), (NelsonAalen, "reset")],
+)
+def test_simultaneous_transitions_have_the_robust_variance_in_memory(estimator, clock):
+    frame, arguments = (
+        histories(),
+        MOVES | QUIET | {"id": "id", "weights": "weight", "clock": clock},
+    )
+    found, wanted = (
+        estimator(var_type="robust").fit(MultiState(**arguments, data=data)).table()
+        for data in (pl.from_pandas(frame).lazy(), frame)
+    )
     pd.testing.assert_frame_equal(found, wanted, rtol=1e-9, atol=1e-12)
-    with pytest.raises(DataError, match=r"simultaneous transitions.*Collect the rows first"):
-        NelsonAalen(var_type="robust").fit(engine)
-    assert NelsonAalen(var_type="robust").fit(memory).table().std_err.max() > 0
+
+
+def test_as_many_events_as_units_do_not_mean_that_every_unit_had_one():
+    columns = {"id": [1, 1, 2], "entry": [0, 3, 0], "time": [3, 3, 5], "status": [1, 1, 0]}
+    frame = pd.DataFrame(columns | {"weight": [0.5, 0.5, 4.0]})
+    study = RecurrentEvents(**REPEATS, weights="weight", data=in_duckdb(frame))
+    assert counted_data_of(study).table.at_risk.tolist() == [0, 4.5, 4]
+
+
+def test_whole_weights_give_whole_sums():
+    frame = subjects(faults=False)
+    found, wanted = (
+        counted_data_of(SurvivalData(**ALIVE, **LATE, weights="n", data=data)).table.counts
+        for data in (in_duckdb(frame), frame)
+    )
+    assert np.array_equal(found, wanted)
 
 
 def test_the_last_to_fail_take_survival_to_0_although_their_weights_are_summed_apart():

@@ -100,7 +100,8 @@ def summed_squares(
     groups, size = np.split(total, bounds[1:-1]), range(inputs.shape[1])
     for own, terms in zip(groups, np.split(gross, bounds[1:-1]), strict=True):
         # A square this far below its terms is the rounding error of an exact 0.
-        own[:, size, size] *= own[:, size, size] > 1e-13 * np.cumsum(terms, axis=0)
+        diagonal = own[:, size, size]
+        own[:, size, size] = np.where(diagonal > 1e-13 * np.cumsum(terms, axis=0), diagonal, 0.0)
     return groups
 
 

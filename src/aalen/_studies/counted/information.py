@@ -107,7 +107,7 @@ def of_group(counted: CountedData, group: int | None, event_type: int | None = N
     if weights is not None and rows.counts is not None:
         weights = weights / rows.counts
     found = measure(event, weights, rows.cluster, rows.counts)
-    engine = counted.collapsed.second_pass
+    engine = counted.second_pass
     if engine is None or not counted.has_ids or not engine.is_possible:
         return found
     return _of_moments(engine.moments_of(group, code), found.event_weight)

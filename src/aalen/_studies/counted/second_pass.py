@@ -38,7 +38,7 @@ class SecondPass:
 
     @property
     def is_possible(self) -> bool:
-        return self.source.obstacle is None and len(self._cells.counted) <= MOST_CELLS
+        return len(self._cells.counted) <= MOST_CELLS
 
     @cached_property
     def cells(self) -> KeptRows:
@@ -63,7 +63,8 @@ class SecondPass:
             sums = cluster_sums.inner_products(cells, values, chosen)
             # Where the values at entry and at exit cancel, only their rounding error is left.
             gross = np.sqrt(values**2 @ cells.counted * weight.sum() / self._n_rows)
-            products.append(sums * (np.abs(sums) > 1e-24 * gross[np.array(chosen)].prod(axis=1)))
+            rounding = 1e-24 * gross[np.array(chosen)].prod(axis=1)
+            products.append(np.where(np.abs(sums) > rounding, sums, 0.0))
         return np.concatenate(products)
 
     def running_products(self, values: Floats, block: Ints) -> tuple[Floats, Floats]:

@@ -6,10 +6,11 @@ from typing import Any
 import narwhals.stable.v2 as nw
 import numpy as np
 
+from aalen._core.arrays import Floats
 from aalen._errors import DataError, TooManyTimesError, option
 from aalen._studies.columns.convert import Column, convert
 from aalen._studies.columns.times.read_times import Timing
-from aalen._studies.engines.backends import READ_ONCE, on_both_sides
+from aalen._studies.engines.backends import READ_ONCE, join_table, on_both_sides
 from aalen._studies.engines.column_types import nan_as_null, with_floats
 from aalen._studies.engines.times import Scale, as_float, round_up
 from aalen._studies.engines.window_ops import EngineWindows, first_kept, gather, is_blank
@@ -36,6 +37,9 @@ class Query:
     #: Rows of a subject that end at the same time are rare, and costly to put in order. Unless they
     #: are expected, they are only flagged as ``tied``.
     expect_ties: bool = False
+    #: For ``kept_rows``, if someone who passes through a state is at risk in it for an instant:
+    #: the distinct ``time``, and the time ``just_before`` each. See ``count_transitions``.
+    instants: dict[str, Floats] | None = None
 
     @property
     def entry_implied(self) -> bool:
@@ -107,6 +111,12 @@ class Query:
         if has_ids and resets:  # as in ``count_transitions``
             frame = frame.with_columns(
                 entry=nw.when(entry == 0).then(FROM_THE_START).otherwise(entry)
+            )
+        if self.instants is not None:
+            earlier = nw.col("just_before")
+            frame = join_table(frame, self.instants, on=["time"]).with_columns(
+                entry=nw.when(nw.col("instant") & (earlier < entry)).then(earlier).otherwise(entry),
+                time=nw.when(nw.col("hands_over")).then(earlier).otherwise(time),
             )
         amounts = {"counts": "amount", "weights": "weight"}
         return frame.with_columns(

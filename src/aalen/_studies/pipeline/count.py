@@ -9,7 +9,7 @@ import numpy as np
 
 from aalen._core.arrays import Array
 from aalen._core.counting import CONTINUES, count
-from aalen._core.risk_table import RiskTable
+from aalen._core.risk_table import Counts, RiskTable
 from aalen._studies.columns.labels import label_columns
 from aalen._studies.columns.row_checks import Factor
 from aalen._studies.counted.counted_data import CountedData, make_counted_data
@@ -77,20 +77,23 @@ def count_rows(
         groups=n_risk_sets,
         tolerance=valid.timing.tolerance if valid.tie_width is None else 0.0,
     )
-    if valid.entry_weights is None or valid.counts is None:
+    if valid.entry_weights is None or valid.counts is None or valid.entry is None:
         table = tally(weight=valid.total_weight)
     else:
         at_exit_and_entry = (np.array([valid.weights, valid.entry_weights]) * valid.counts).ravel()
-        table = _with_exact_ends(
-            tally(weight=at_exit_and_entry), tally(weight=valid.counts), n_types
-        )
+        table, unweighted = tally(weight=at_exit_and_entry), tally(weight=valid.counts)
+        table = _with_exact_ends(table, unweighted, n_types, bool(np.all(valid.time > valid.entry)))
+    if valid.in_engine and valid.weights is not None:
+        table = _whole_if_nearly(table)
     if valid.tie_width is not None:
         table = replace(table, width=valid.tie_width)
     return table.without(table.time < 0) if valid.entry_implied else table
 
 
-def _with_exact_ends(weighted: RiskTable, unweighted: RiskTable, n_types: int) -> RiskTable:
-    """Make Y exactly equal to the events where nobody else is at risk.
+def _with_exact_ends(
+    weighted: RiskTable, unweighted: RiskTable, n_types: int, one_event_each: bool
+) -> RiskTable:
+    """Make Y exactly 0 where nobody is at risk, and the events where all at risk have one.
 
     An engine sums the weights of entries and of exits apart, so they cancel only up to rounding.
     """
@@ -99,9 +102,18 @@ def _with_exact_ends(weighted: RiskTable, unweighted: RiskTable, n_types: int) -
         risk_sets = np.split(table.counts.events, table.bounds[n_types:-1:n_types])
         return np.concatenate([np.tile(x.reshape(n_types, -1).sum(0), n_types) for x in risk_sets])
 
-    nobody_else = unweighted.counts.at_risk == of_any_type(unweighted)
-    at_risk = np.where(nobody_else, of_any_type(weighted), weighted.counts.at_risk)
+    at_risk = np.where(unweighted.counts.at_risk == 0, 0.0, weighted.counts.at_risk)
+    if one_event_each:
+        all_fail = unweighted.counts.at_risk == of_any_type(unweighted)
+        at_risk = np.where(all_fail, of_any_type(weighted), at_risk)
     return replace(weighted, counts=weighted.counts._replace(at_risk=at_risk))
+
+
+def _whole_if_nearly(table: RiskTable) -> RiskTable:
+    """Remove the rounding errors that an engine's cells leave in the sums of whole weights."""
+    whole, error = np.rint(table.counts), 1e-13 * table.counts.at_risk.max(initial=0)
+    is_whole = error < 1e-3 and (np.abs(whole - table.counts) <= error).all()
+    return replace(table, counts=Counts(*whole + 0.0)) if is_whole else table
 
 
 def passes_of(

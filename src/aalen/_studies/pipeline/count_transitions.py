@@ -5,13 +5,13 @@ subject was before and after that time. Where the two differ, the rows are count
 """
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from aalen._core.arrays import Bools, Floats, Ints
 from aalen._core.risk_table import RiskTable
 from aalen._core.ties import width_of
-from aalen._errors import collect_advice
 from aalen._studies.columns.row_checks import Factor
 from aalen._studies.counted.counted_data import TransitionCounts
 from aalen._studies.histories.history import FROM_THE_START, History, Transitions
@@ -49,9 +49,6 @@ def count_transitions(
     hands_over = valid.from_raw(history.hands_over)
     lengthened = _with_instants_at_risk(valid, instant, hands_over, collapsed.table.width)
     lengthened = lengthened.take(np.flatnonzero(~instant | valid.events))
-    if valid.source is not None:
-        obstacle = f"a subject's simultaneous transitions one by one. {collect_advice()}"
-        lengthened = replace(lengthened, source=replace(valid.source, obstacle=obstacle))
     return _count(lengthened, transitions, transitions.end), collapsed
 
 
@@ -61,12 +58,27 @@ def _with_instants_at_risk(
     """Return the rows, with each one of zero length at risk for an instant before its time."""
     assert valid.entry is not None
     assert valid.continued is not None
-    just_before = _just_before(valid.time, valid.entry, width)
+    just_before, continued = _just_before(valid.time, valid.entry, width), valid.continued
+
+    def lengthened(time: Floats, entry: Floats) -> dict[str, Any]:
+        earlier = np.where(instant, np.minimum(just_before, entry), entry)
+        return {"time": np.where(hands_over, just_before, time), "entry": earlier}
+
+    in_memory = lengthened(valid.time, valid.entry)
+    if (source := valid.source) is not None:  # the engine must do the same to its rows
+        cells = {role: times.copy() for role, times in source.cell_times.items()}
+        own = {role: valid.from_raw(times) for role, times in source.cell_times.items()}
+        for role, times in lengthened(**own).items():
+            cells[role][valid.from_raw(np.arange(len(cells[role])))] = times
+        distinct, first = np.unique(own["time"], return_index=True)
+        query = replace(
+            source.query, instants={"time": distinct, "just_before": just_before[first]}
+        )
+        valid = replace(valid, source=replace(source, query=query, cell_times=cells))
     return replace(
         valid,
-        entry=np.where(instant, np.minimum(just_before, valid.entry), valid.entry),
-        time=np.where(hands_over, just_before, valid.time),
-        continued=valid.continued | hands_over,
+        **in_memory,
+        continued=continued | hands_over,
         tie_width=width,
     )
 
