@@ -2,6 +2,8 @@ import os
 import sys
 from pathlib import Path
 
+import duckdb
+import polars as pl
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -48,6 +50,22 @@ def spark():
     session = builder.getOrCreate()
     yield session
     session.stop()
+
+
+@pytest.fixture(params=["duckdb", "polars", pytest.param("spark", marks=pytest.mark.spark)])
+def lazily(request, tmp_path):
+    """Puts a pandas frame in an engine, by way of two Parquet files."""
+
+    def convert(frame):
+        table = pl.from_pandas(frame, nan_to_null=False).cast({pl.Datetime: pl.Datetime("us")})
+        for part in range(2):
+            table[part::2].write_parquet(tmp_path / f"{part}.parquet")
+        files = str(tmp_path / "*.parquet")
+        if request.param == "spark":
+            return request.getfixturevalue("spark").read.parquet(str(tmp_path))
+        return pl.scan_parquet(files) if request.param == "polars" else duckdb.read_parquet(files)
+
+    return convert
 
 
 def pytest_collection_modifyitems(items):

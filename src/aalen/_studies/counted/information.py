@@ -110,10 +110,10 @@ def of_group(counted: CountedData, group: int | None, event_type: int | None = N
     engine = counted.second_pass
     if engine is None or not counted.has_ids or not engine.is_possible:
         return found
-    return _of_moments(engine.moments_of(group, code), found.event_weight)
+    return of_moments(engine.moments_of(group, code), found.event_weight)
 
 
-def _of_moments(ids: dict[str, float], event_weight: float) -> Information:
+def of_moments(ids: dict[str, float], event_weight: float) -> Information:
     """Return what ``measure`` does, from the sums over the ids that an engine has formed."""
 
     def effective(name: str) -> float:

@@ -233,7 +233,15 @@ def _pair_entries_with_exits(
     keys = [factor(cells[k]).values for k in sorted(cells) if k not in (*_SUMS, "time", "entry")]
     order = np.lexsort([time, *keys])
     exits, entries = (order[side[order] == k] for k in (0, 1))
-    ends = [np.cumsum(amount[rows]) for rows in (exits, entries)]
+    exit_, entry, paired = pair_in_order(amount[exits], amount[entries])
+    return exits[exit_], entries[entry], paired
+
+
+def pair_in_order(exits: Floats, entries: Floats) -> tuple[Ints, Ints, Floats]:
+    """Pair the k-th exit with the k-th entry, given how many of each there are at each place.
+
+    Return the place of each pair's exit, that of its entry, and the number of such pairs.
+    """
+    ends = np.cumsum(exits), np.cumsum(entries)
     cuts = np.union1d(*ends)
-    exit_, entry = (np.searchsorted(end, cuts) for end in ends)
-    return exits[exit_], entries[entry], np.diff(cuts, prepend=0.0)
+    return ends[0].searchsorted(cuts), ends[1].searchsorted(cuts), np.diff(cuts, prepend=0.0)

@@ -83,6 +83,19 @@ def on_both_sides(frame: Any) -> Any:
     return frame.join(nw.from_native(sides), how="cross")
 
 
+def random_share(frame: Any, share: float) -> Any:
+    """Return about this share of the rows, spread over the whole frame."""
+    if share >= 1:
+        return frame
+    native, engine = frame.to_native(), frame.implementation
+    if engine.is_duckdb():
+        return nw.from_native(native.filter(f"random() < {share!r}"))
+    if engine.is_spark_like():
+        return nw.from_native(native.sample(fraction=share, seed=0))
+    numbered = nw.from_native(native.with_row_index("row_number"))
+    return numbered.filter(nw.col("row_number") % round(1 / share) == 0).drop("row_number")
+
+
 def join_table(frame: Any, table: Mapping[str, Array], on: list[str], how: str = "inner") -> Any:
     """Join a small table in memory to a frame. Its columns hold floats, integers or text."""
     native, engine = frame.to_native(), frame.implementation

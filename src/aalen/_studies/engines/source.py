@@ -122,20 +122,24 @@ class Source:
         return replace(self, labels=labels, codes=codes)
 
     @_reading_again()
-    def rows(self, purpose: str, extra: Mapping[str, str] | None = None) -> Any:
+    def rows(
+        self, purpose: str, extra: Mapping[str, str] | None = None, continued: bool = False
+    ) -> Any:
         """Return a lazy Narwhals frame of exactly the rows that the study kept.
 
         Its columns are those of ``KeptRows``, and one that the study lacks is absent: ``time`` and
         ``entry`` as floats; the integer codes ``outcome``, ``group``, ``stratum`` and ``source``;
         the floats ``counts`` and ``weights``; and ``id`` as the user gave it. ``extra`` adds more
         of the user's columns as they are, by {new name: name}. An error names ``purpose``.
+        With ids, ``continued`` adds that flag, at the cost of a sort.
         """
         if self.obstacle is not None:
             raise NeedsRowsError(f"for {purpose}, an engine cannot read {self.obstacle}.")
         extra = extra or {}
         hidden = {f"extra_{place}": name for place, name in enumerate(extra.values())}
         frame = on_scale(self.select(hidden), self.query.timing)
-        frame = self.query.kept_rows(frame, self.keeps_all and "reached" not in self.labels)
+        needs_history = continued or "reached" in self.labels
+        frame = self.query.kept_rows(frame, self.keeps_all and not needs_history)
         table: dict[str, Array] = {f"code_{name}": codes for name, codes in self.codes.items()}
         for name, column in self.labels.items():
             frame, table[name] = as_key(frame, name, column)
@@ -150,17 +154,23 @@ class Source:
         else:
             frame = frame.with_columns(code_outcome=nw.lit(int(self.codes["outcome"][0]), nw.Int64))
         present = frame.collect_schema().names()
+        wanted = ["time", "entry", "counts", "weights", "id"] + ["continued"] * continued
         return frame.select(
-            *(name for name in ("time", "entry", "counts", "weights", "id") if name in present),
+            *(name for name in wanted if name in present),
             *(nw.col(f"code_{name}").alias(name) for name in self.codes),
             *(nw.col(old).alias(new) for old, new in zip(hidden, extra, strict=True)),
         )
 
 
 @_reading_again()
+def fetch(query: Any) -> Any:
+    """Run a query on ``Source.rows`` whose result is small, and return a Narwhals frame."""
+    return gather(query)
+
+
 def collect(query: Any) -> dict[str, Array]:
     """Run a query on ``Source.rows`` whose result is small and numeric, and return its columns."""
-    result = gather(query)
+    result = fetch(query)
     return {name: np.asarray(result[name].to_numpy()) for name in result.columns}
 
 
