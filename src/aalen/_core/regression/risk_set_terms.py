@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from aalen._core.arrays import Floats, Ints
+from aalen._core.arrays import Floats
 from aalen._core.regression.efron import Depletion, depletion
 from aalen._core.regression.risk_sets import RiskSets, Ties
 
@@ -42,10 +42,9 @@ class RiskSetTerms(ABC):
         x: Floats,
         at_risk: Floats,
         events: Floats,
-        ties: Ties | tuple[Ints, Floats],
+        ties: Ties,
         failing: Floats | None = None,
     ) -> None:
-        ties = ties if isinstance(ties, Ties) else sets.ties(*ties)
         self._failing = sets.sum_of_events(risk)[ties.times] if failing is None else failing
         self.sets, self.at_risk, self.events = sets, at_risk, events
         self._risk, self._x, self._tied, self._ties = risk, x, ties, ties.times

@@ -24,10 +24,15 @@ def standardised(x: Floats, used: Bools | None = None) -> tuple[Floats, Floats]:
     if used is not None:
         x[np.flatnonzero(~used)] = 0.0
     scale = np.sqrt(np.einsum("ij,ij->j", x, x) / max(len(rows), 1))
-    constant = scale <= 2 * np.spacing(np.abs(centre))
+    constant = is_constant(centre, scale)
     x[:, constant], scale[constant] = 0.0, 1.0
     x *= 1 / scale
     return centre, scale
+
+
+def is_constant(centre: Floats, scale: Floats) -> Bools:
+    """Return whether each column's spread about its centre is no more than rounding error."""
+    return np.asarray(scale <= 2 * np.spacing(np.abs(centre)))
 
 
 def largest_sizes(x: Floats) -> Floats:

@@ -67,6 +67,11 @@ class Design:
     #: The matrix (p, p) that turns coefficients of ``x`` into those of the user's columns.
     rescale: Floats
 
+    @property
+    def events(self) -> Floats:
+        """The weighted number of events at each time."""
+        return self.sets.sum_of_events(self.weights)
+
     def solve(self, times: Ints, right: Floats) -> Bools:
         return solve_in_risk_sets(self.x, self.weights, self.sets, times, right)
 

@@ -46,6 +46,18 @@ def solve_in_risk_sets(
     return full_rank
 
 
+def inverses_of_sums(sums: Floats, n_rows: Floats, subtracted: Floats) -> tuple[Floats, Bools]:
+    """Return the inverses (p, p, m) of packed XᵀWYX (m, q), or 0, and which have full rank.
+
+    ``n_rows`` (m,) are at risk. ``subtracted`` (p,) is the sum of squares of those who enter late.
+    """
+    size = len(subtracted)
+    inverses = np.eye(size)[:, :, None].repeat(len(sums), axis=2)
+    full_rank = _solve(sums.T.copy(), inverses, _ROUNDING * subtracted) & (n_rows >= size)
+    inverses[:, :, ~full_rank] = 0.0
+    return inverses, full_rank
+
+
 def _sums_of_products(
     x: Floats, weights: Floats, sets: RiskSets, times: Ints
 ) -> Iterator[tuple[slice, Floats]]:
