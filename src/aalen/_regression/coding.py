@@ -101,7 +101,7 @@ class Coding:
         each variable that is left. Numbers are taken as numbers, unless they have value labels or
         a ``reference`` level, or are inside C(). The rows' ``counts`` matter to knots and scales.
         """
-        products = _products(variables)
+        products = term_expressions(variables)
         _check_size(len(products), 0)
         components = {
             expression: _component(expression, variables, reference, counts)
@@ -139,6 +139,12 @@ class Coding:
     def variables(self) -> list[str]:
         """The names of the variables that the terms read."""
         return list(dict.fromkeys(name for term in self.terms for name in term.variables))
+
+    @property
+    def factors(self) -> dict[str, list[Any]]:
+        """The levels of each variable that is a factor, with its reference level first."""
+        parts = [part for term in self.terms for part in term.components if part.state is None]
+        return {part.expression.variables[0]: _whole(part).levels for part in parts}
 
     def spans(self) -> Iterator[tuple[Term, slice]]:
         """Yield each term with its columns."""
@@ -190,7 +196,7 @@ class Coding:
         return cls._checked(terms, 0)
 
 
-def _products(variables: Mapping[str, Column]) -> list[tuple[Expression, ...]]:
+def term_expressions(variables: Mapping[str, Column]) -> list[tuple[Expression, ...]]:
     """Return the expressions of each term."""
     groups = [name for name, column in variables.items() if column.role == "group"]
     products: list[tuple[Expression, ...]] = [(Expression.of_column(name),) for name in groups]
@@ -203,14 +209,15 @@ def _products(variables: Mapping[str, Column]) -> list[tuple[Expression, ...]]:
     return list(dict.fromkeys(products))
 
 
-def _is_declared_factor(expression: Expression) -> bool:
+def is_declared_factor(expression: Expression) -> bool:
+    """Return whether the expression is a variable inside C()."""
     return expression.code.startswith("C ")
 
 
 def _plain_group(expression: Expression, groups: list[str]) -> Expression:
     """Return the group for C(group), which is the same factor."""
     name = expression.variables[0]
-    is_group = name in groups and _is_declared_factor(expression)
+    is_group = name in groups and is_declared_factor(expression)
     return Expression.of_column(name) if is_group else expression
 
 
@@ -228,7 +235,7 @@ def _component(
         raise DataError(
             f"{column} holds dates or durations. Give it as a number, such as years since a date."
         )
-    declared = _is_declared_factor(expression) or (expression.code == "v0" and name in reference)
+    declared = is_declared_factor(expression) or (expression.code == "v0" and name in reference)
     is_number = column.levels is None and column.values.dtype != bool and not column.labels
     if not declared and (is_number or expression.code != "v0"):
         state, width = ({}, 1) if expression.code == "v0" else learn(expression, variables, counts)

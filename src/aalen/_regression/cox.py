@@ -18,6 +18,7 @@ from aalen._regression.coding import Coding
 from aalen._regression.fitted import Fitted, FittedRows
 from aalen._regression.model_data import DataInMemory, ModelData
 from aalen._regression.model_rows import ModelRows, needs_rows
+from aalen._studies.columns.convert import Column
 from aalen._studies.counted.counted_data import CountedData
 from aalen._studies.study import Study, counted_data_of
 
@@ -116,8 +117,8 @@ def fit_cox(study: Study, method: Method) -> RegressionFit:
     """Fit the study's group and covariates, with the options ties, var_type and reference."""
     counted = counted_data_of(study)
     rows = ModelRows.of(counted, method.name)
-    method, warnings = with_variance(method, rows, counted)
-    coding = coding_of(rows, method)
+    method, warnings = with_variance(method, counted, rows.ids_repeat)
+    coding = coding_of(rows.variables, method, rows.rows.counts)
     models = []
     for labels, at_risk, event in rows.by_event_type(counted):
         x = coding.matrix(at_risk.variables, len(at_risk))
@@ -135,12 +136,12 @@ def fit_cox(study: Study, method: Method) -> RegressionFit:
 
 
 def with_variance(
-    method: Method, rows: ModelRows, counted: CountedData
+    method: Method, counted: CountedData, ids_repeat: bool
 ) -> tuple[Method, list[Note]]:
     """Return the method with its ``var_type`` chosen and checked, and any warnings about it."""
     warnings: list[Note] = []
     if method.options["var_type"] is None:
-        var_type = "robust" if needs_robust_variance(rows, counted) else "model"
+        var_type = "robust" if needs_robust_variance(counted, ids_repeat) else "model"
         method = replace(method, options={**method.options, "var_type": var_type})
     with listening(lambda text: warnings.append(Note("variance", text))):
         for event_type in range(len(counted.event_types)):
@@ -148,25 +149,23 @@ def with_variance(
     return method, warnings
 
 
-def coding_of(rows: ModelRows, method: Method) -> Coding:
+def coding_of(
+    variables: Mapping[str, Column], method: Method, counts: Floats | None = None
+) -> Coding:
     """Return the terms of all the variables, which must include each one in ``reference``."""
     reference = method.options["reference"] or {}
-    if unknown := [name for name in reference if name not in rows.variables]:
-        remedy = (
-            f"Choose from {listing(rows.variables, 20)}." if rows.variables else "Leave it out."
-        )
+    if unknown := [name for name in reference if name not in variables]:
+        remedy = f"Choose from {listing(variables, 20)}." if variables else "Leave it out."
         raise DataError(
             f"{option('reference')} names {listing(unknown)}, and the study has no such group "
             f"column or covariate. {remedy}"
         )
-    return Coding.of(rows.variables, reference, rows.rows.counts)
+    return Coding.of(variables, reference, counts)
 
 
-def needs_robust_variance(rows: ModelRows, counted: CountedData) -> bool:
+def needs_robust_variance(counted: CountedData, ids_repeat: bool) -> bool:
     """Return whether there are sampling weights, recurrent events or several rows of one id."""
-    cluster = rows.rows.cluster
-    repeats = cluster is not None and np.bincount(cluster, rows.counts).max() > 1
-    return counted.design.weighted or not counted.design.event_ends_risk or bool(repeats)
+    return counted.design.weighted or not counted.design.event_ends_risk or ids_repeat
 
 
 def fit_rows(

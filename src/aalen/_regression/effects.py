@@ -11,6 +11,7 @@ from aalen._errors import DataError, check_between, format_value, listing, optio
 from aalen._regression.coding import Term
 from aalen._regression.cox import CoxFit, RegressionFit
 from aalen._regression.diagnostics.residuals import ScaledSchoenfeld
+from aalen._regression.loaded import ranges_of
 from aalen._regression.wald import HazardRatios, hazard_ratios
 from aalen._studies.columns.convert import Column, factor, level_labels
 from aalen._studies.columns.labels import find_label
@@ -57,9 +58,7 @@ class Effect(NamedTuple):
 
 def numeric_variables(fit: RegressionFit) -> list[str]:
     """Return the variables that the model takes as numbers."""
-    parts = [part for term in fit.coding.terms for part in term.components]
-    factors = {part.expression.variables[0] for part in parts if part.state is None}
-    return [name for name in fit.coding.variables if name not in factors]
+    return [name for name in fit.coding.variables if name not in fit.coding.factors]
 
 
 def variable_of(fit: RegressionFit, term: str) -> str:
@@ -83,23 +82,18 @@ def effect(fit: RegressionFit, model: CoxFit, name: str, reference: float | None
     Without a ``reference`` it is the median of the first model's rows, so that all causes share
     it. Other numbers are held at their medians, and factors at their commonest levels.
     """
-    first, observed = fit.models[0].rows_for(_EFFECT).rows, _values(model, name)
-    numeric = numeric_variables(fit)
-    typical = {
-        key: _typical(column if key in numeric else factor(column), first.counts)
-        for key, column in first.variables.items()
-    }
+    partners = [v for term in fit.coding.terms if name in term.variables for v in term.variables]
+    typical = fit.models[0].data_for(_EFFECT).typical_row(set(partners))
     if reference is None:
         reference = float(typical[name].values[0])
     reference = check_between("reference", reference, -np.inf, np.inf)
-    every = np.concatenate([_values(one, name) for one in fit.models])
-    low, high = every.min(), every.max()
+    low, high = ranges_of(fit)[name]
     if not low <= reference <= high:
         raise DataError(
             f"{option('reference', reference)} is outside the data on {format_value(name)}. Give a "
             f"value from {low:g} to {high:g}."
         )
-    values = np.linspace(observed.min(), observed.max(), _POINTS)
+    values = np.linspace(*model.data_for(_EFFECT).ranges.get(name, (low, high)), _POINTS)
     values = np.union1d(values, np.clip(reference, values[0], values[-1]))
     at = np.append(values, reference)
     columns = {key: column.take(np.zeros(len(at), dtype=int)) for key, column in typical.items()}
@@ -116,22 +110,8 @@ def effect(fit: RegressionFit, model: CoxFit, name: str, reference: float | None
     ratios = hazard_ratios(contrast @ beta, variances, fit.method.level)
     at_reference = ~contrast.any(axis=1)
     ratios.lower[at_reference] = ratios.upper[at_reference] = 1.0
-    partners = [v for term in fit.coding.terms if name in term.variables for v in term.variables]
     held = {other: _label(typical[other]) for other in partners if other != name}
     return Effect(values, ratios, reference, held)
-
-
-def _values(model: CoxFit, name: str) -> Floats:
-    return model.rows_for(_EFFECT).rows.variables[name].values.astype(float)
-
-
-def _typical(column: Column, counts: Floats) -> Column:
-    """Return one row of a column: the lower median of numbers, or the commonest level."""
-    if column.levels is not None:
-        commonest = np.bincount(column.values, counts).argmax()
-        return column.take(np.flatnonzero(column.values == commonest)[:1])
-    order = np.argsort(column.values)
-    return column.take(order[np.searchsorted(np.cumsum(counts[order]), [counts.sum() / 2])])
 
 
 def _label(one_row: Column) -> Any:

@@ -1,7 +1,7 @@
 """Compute the checked expressions of a formula, by walking their trees."""
 
 import ast
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -56,13 +56,7 @@ def evaluate(
         bad = ~np.isfinite(values)
         if bad.any():
             rows = np.flatnonzero(bad.reshape(len(numbers["v0"]), -1).any(axis=1))
-            pairs = zip(expression.variables, numbers.values(), strict=True)
-            where = " and ".join(f"{format_value(n)} is {x[rows[0]]:g}" for n, x in pairs)
-            advice = ", or add a constant, as in log(x + 1)" * ("log" in expression.code)
-            raise DataError(
-                f"the term {format_value(expression.name)} is infinite or undefined in "
-                f"{plural(len(rows), 'row')}, as where {where}. Correct such values{advice}."
-            )
+            raise undefined_term(expression, len(rows), [x[rows[0]] for x in numbers.values()])
         return values
 
     def value(node: ast.expr) -> Any:
@@ -90,6 +84,17 @@ def evaluate(
     with np.errstate(all="ignore"):
         values = finite(value(expression.tree()))
     return values[:, None] if values.ndim == 1 else values
+
+
+def undefined_term(expression: Expression, n_rows: int, example: Sequence[float]) -> DataError:
+    """Return the refusal of a term that is undefined in some rows, with one row's variables."""
+    pairs = zip(expression.variables, example, strict=True)
+    where = " and ".join(f"{format_value(name)} is {value:g}" for name, value in pairs)
+    advice = ", or add a constant, as in log(x + 1)" * ("log" in expression.code)
+    return DataError(
+        f"the term {format_value(expression.name)} is infinite or undefined in "
+        f"{plural(n_rows, 'row')}, as where {where}. Correct such values{advice}."
+    )
 
 
 def _numbers(column: Column) -> Floats:

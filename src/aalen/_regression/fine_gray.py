@@ -41,7 +41,7 @@ def fit_fine_gray(study: Study, method: Method) -> RegressionFit:
         kept.time, event, (kept.outcome > 0) & ~event, rows.total_weight, kept.stratum
     )
     method = replace(method, options={**method.options, "ties": "breslow", "var_type": "robust"})
-    coding = coding_of(rows, method)
+    coding = coding_of(rows.variables, method, kept.counts)
     x = coding.matrix(rows.variables, len(rows))
     fitted = FittedRows.of(rows, risk_sets, x, efron=False)
     data = DataInMemory(counted, coding, rows, risk_sets)

@@ -1,17 +1,18 @@
 """What warnings and reports need to know of one model's rows, in memory or in an engine."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from aalen._core.arrays import Bools, Floats
+from aalen._core.arrays import Bools, Floats, Ints
 from aalen._core.regression.risk_sets import RiskSets
 from aalen._regression.coding import Coding
 from aalen._regression.model_rows import ModelRows
 from aalen._regression.subjects import Subjects, ids_are_subjects
+from aalen._studies.columns.convert import Column, factor
 from aalen._studies.counted.counted_data import CountedData
 from aalen._studies.counted.information import Information, measure
 
@@ -41,8 +42,15 @@ class ModelData(ABC):
         """Return the number of rows in which a variable has this value."""
 
     @abstractmethod
-    def whole_values(self, name: str) -> Floats | None:
+    def whole_values(self, name: str) -> Ints | None:
         """Return the distinct values of a variable of short range, if all are whole numbers."""
+
+    @abstractmethod
+    def typical_row(self, names: Collection[str]) -> dict[str, Column]:
+        """Return one row of all the variables.
+
+        Those in ``names`` are at their lower median or, for a factor, its commonest level.
+        """
 
     @abstractmethod
     def constant_columns(self) -> Bools:
@@ -90,9 +98,22 @@ class DataInMemory(ModelData):
     def rows_with(self, name: str, value: float) -> int:
         return int(np.count_nonzero(self.follow_up.variables[name].values == value))
 
-    def whole_values(self, name: str) -> Floats | None:
+    def whole_values(self, name: str) -> Ints | None:
         values = self.follow_up.variables[name].values
-        return None if (values % 1).any() else np.unique(values)
+        return None if (values % 1).any() else np.unique(values).astype(np.int64)
+
+    def typical_row(self, names: Collection[str]) -> dict[str, Column]:
+        row, counts = {}, self.follow_up.counts
+        for name, column in self.follow_up.variables.items():
+            place = 0
+            if name in names and name in self.coding.factors:
+                codes = factor(column).values
+                place = int(np.argmax(codes == np.bincount(codes, counts).argmax()))
+            elif name in names:
+                order = np.argsort(column.values)
+                place = int(order[np.cumsum(counts[order]).searchsorted(counts.sum() / 2)])
+            row[name] = column.take(np.array([place]))
+        return row
 
     def constant_columns(self) -> Bools:
         return np.asarray(np.ptp(self._matrix(), axis=0) == 0)

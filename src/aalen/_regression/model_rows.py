@@ -14,6 +14,8 @@ from aalen._studies.columns.convert import Column
 from aalen._studies.counted.counted_data import CountedData
 from aalen._studies.counted.kept_rows import KeptRows
 
+NO_COMPLETE_ROW = "no row has a value of every covariate. Use fewer covariates."
+
 
 @dataclass(frozen=True, eq=False)
 class ModelRows:
@@ -28,7 +30,9 @@ class ModelRows:
     @classmethod
     def of(cls, counted: CountedData, purpose: str, names: list[str] | None = None) -> "ModelRows":
         """Return the rows that have the variables ``names``; by default, all the study's."""
-        _check_study(counted, purpose)
+        check_study(counted, purpose)
+        if is_fitted_in_engine(counted) or (counted.in_engine and counted.covariates is not None):
+            raise needs_rows(purpose, in_engine=True)
         rows = counted.all_rows(purpose)
         variables = variables_of(counted, rows)
         if names is not None:
@@ -38,17 +42,14 @@ class ModelRows:
             if column.values.dtype.kind == "f" and np.isfinite(column.values).all():
                 continue
             if column.values.dtype.kind == "f" and (infinite := np.isinf(column.values).sum()):
-                raise DataError(
-                    f"{column} is infinite in {plural(infinite, 'row')}. Correct such values, or "
-                    "make them blank to leave their rows out."
-                )
+                raise infinite_values(column, int(infinite))
             if (blank := column.missing() & complete).any():
                 # The pieces of a row that an exposure split are one of the user's rows.
                 lost = np.flatnonzero(blank) if rows.row is None else np.unique(rows.row[blank])
                 missing[name] = len(lost)
                 complete &= ~blank
         if not complete.any():
-            raise DataError("no row has a value of every covariate. Use fewer covariates.")
+            raise DataError(NO_COMPLETE_ROW)
         if rows.entry is None:
             rows = replace(rows, time=snap([rows.time], counted.tolerance)[0][0])
         else:
@@ -73,6 +74,12 @@ class ModelRows:
     def total_weight(self) -> Floats:
         return np.ones(len(self)) if self.rows.total_weight is None else self.rows.total_weight
 
+    @property
+    def ids_repeat(self) -> bool:
+        """Whether some id has several rows, or a count above 1."""
+        cluster = self.rows.cluster
+        return cluster is not None and bool(np.bincount(cluster, self.counts).max() > 1)
+
     def risk_sets(self, event: Bools) -> RiskSets:
         return RiskSets.of(self.rows.time, event, self.rows.entry, self.rows.stratum)
 
@@ -80,14 +87,11 @@ class ModelRows:
         self, counted: CountedData
     ) -> Iterator[tuple[dict[str, Any], "ModelRows", Bools]]:
         """Yield each cause's or transition's labels, its rows at risk, and which have the event."""
-        for index, event_type in enumerate(counted.event_types):
+        codes = event_codes(counted)
+        for event_type, (source, outcome) in zip(counted.event_types, codes, strict=True):
             labels = dict(zip(counted.event_type_names, event_type, strict=True))
-            if counted.design.states:
-                source, target = map(counted.states.index, event_type)
-                at_risk = self.take(np.flatnonzero(self.rows.source == source))
-                yield labels, at_risk, at_risk.rows.outcome == target + 1
-            else:
-                yield labels, self, self.rows.outcome == index + 1
+            rows = self if source is None else self.take(np.flatnonzero(self.rows.source == source))
+            yield labels, rows, rows.rows.outcome == outcome
 
     def influence_of_clusters(self, of_one: Floats) -> Floats:
         """Return each independent unit's influence (units, k), from one subject's in each row.
@@ -98,6 +102,22 @@ class ModelRows:
         if cluster is None:
             return np.asarray(of_one * (self.total_weight / np.sqrt(self.counts))[:, None])
         return sum_by(cluster, int(cluster.max()) + 1, self.total_weight, of_one)
+
+
+def event_codes(counted: CountedData) -> list[tuple[int | None, int]]:
+    """Return the ``source`` state, if there are states, and the ``outcome`` of each event type."""
+    if not counted.design.states:
+        return [(None, index + 1) for index in range(len(counted.event_types))]
+    index = counted.states.index
+    return [(index(source), index(target) + 1) for source, target in counted.event_types]
+
+
+def infinite_values(column: Column, n_rows: int) -> DataError:
+    """Return the refusal of a covariate that is infinite in some rows."""
+    return DataError(
+        f"{column} is infinite in {plural(n_rows, 'row')}. Correct such values, or make them blank "
+        "to leave their rows out."
+    )
 
 
 def needs_rows(purpose: str, in_engine: bool = False) -> DataError:
@@ -113,7 +133,13 @@ def needs_rows(purpose: str, in_engine: bool = False) -> DataError:
     )
 
 
-def _check_study(counted: CountedData, purpose: str) -> None:
+def is_fitted_in_engine(counted: CountedData) -> bool:
+    """Return whether a model must read an engine's rows, as the study's counts do not say all."""
+    has_more = counted.covariates is not None or counted.delayed or counted.has_ids
+    return counted.source is not None and (has_more or counted.weighted)
+
+
+def check_study(counted: CountedData, purpose: str) -> None:
     """Raise an error unless the study follows subjects to exact times of events."""
     design = counted.design
     if not design.exact:

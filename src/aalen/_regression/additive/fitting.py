@@ -1,14 +1,16 @@
 """Fitting Aalen's additive model, B(t) = Σ (XᵀYX)⁻¹XᵀdN, and what its user must be told."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from functools import partial
+from typing import Any, TypeVar
 
 import numpy as np
 
 from aalen._arguments import as_time
 from aalen._core.arrays import Bools, Floats, Ints
-from aalen._core.regression.additive.errors import ROUNDING, Design, EventErrors, RobustErrors
+from aalen._core.regression.additive.errors import Design, EventErrors, RobustErrors
+from aalen._core.regression.additive.summed import on_users_scale, rescaling
 from aalen._core.regression.risk_sets import RiskSets, sum_by
 from aalen._core.regression.scaling import independent_columns, standardised
 from aalen._core.risk_table import RiskTable
@@ -19,11 +21,14 @@ from aalen._notes import Note
 from aalen._regression.additive.functions import INTERCEPT, AdditiveFit
 from aalen._regression.additive.model import AdditiveModel
 from aalen._regression.cox import coding_of, with_variance
-from aalen._regression.model_data import DataInMemory
+from aalen._regression.model_data import DataInMemory, ModelData
 from aalen._regression.model_rows import ModelRows
 from aalen._regression.safeguards import code_notes, column_names
 from aalen._studies.counted import information
+from aalen._studies.counted.counted_data import CountedData
 from aalen._studies.study import Study, counted_data_of
+
+Data = TypeVar("Data", bound=ModelData)
 
 TITLE = "Aalen's additive"
 #: Warn if more than this share of the events, and more than this many, cannot be used.
@@ -34,37 +39,55 @@ def fit_additive(study: Study, method: Method) -> AdditiveFit:
     """Fit the study's group and covariates, with the options var_type, reference and max_time."""
     counted = counted_data_of(study)
     rows = ModelRows.of(counted, method.name)
-    if counted.strata:
-        raise DataError(
-            f"Additive does not take {option('strata')}. Give that column as a covariate, so that "
-            "each of its levels has a baseline of its own."
-        )
-    method, warnings = with_variance(method, rows, counted)
+    limit, width = time_limit(method, counted), counted.table.width
+    method, warnings = with_variance(method, counted, rows.ids_repeat)
     if method.robust and rows.rows.cluster is not None and np.ptp(rows.rows.cluster) == 0:
         raise DataError(
             f"the robust variance needs several values of {option('id')}, and these rows have only "
             "one. Check that column."
         )
-    coding, limit = coding_of(rows, method), np.inf
+    coding, data = coding_of(rows.variables, method, rows.rows.counts), []
+    for labels, at_risk, event in rows.by_event_type(counted):
+        sets = at_risk.risk_sets(event & (at_risk.rows.time <= limit + width))
+        data.append((labels, DataInMemory(counted, coding, at_risk, sets)))
+    return fit_models(study, method, data, partial(_fit_rows, method.robust), warnings)
+
+
+def time_limit(method: Method, counted: CountedData) -> float:
+    """Return ``max_time`` on the study's scale, or infinity. Refuse a study with strata."""
+    if counted.strata:
+        raise DataError(
+            f"Additive does not take {option('strata')}. Give that column as a covariate, so that "
+            "each of its levels has a baseline of its own."
+        )
+    limit = method.options["max_time"]
+    return np.inf if limit is None else as_time(limit, "max_time", counted.unit)
+
+
+def fit_models(
+    study: Study,
+    method: Method,
+    every: Sequence[tuple[Mapping[str, Any], Data]],
+    fit_one: Callable[[Data, Mapping[str, Any], float], AdditiveModel | None],
+    warnings: list[Note],
+) -> AdditiveFit:
+    """Apply ``fit_one`` to the data and labels of each cause or transition, and add warnings."""
+    first = every[0][1]
+    coding, missing = first.coding, first.follow_up.missing
     if any(term.name == INTERCEPT for term in coding.terms):
         raise DataError(f"the model adds the term {INTERCEPT!r} itself. Rename or drop the column.")
-    if method.options["max_time"] is not None:
-        limit = as_time(method.options["max_time"], "max_time", counted.unit)
-    fit = AdditiveFit(study=study, method=method, coding=coding, models=[], missing=rows.missing)
+    fit = AdditiveFit(study=study, method=method, coding=coding, models=[], missing=missing)
     notes: list[Note] = []
-    models, width = [], counted.table.width
-    for labels, at_risk, event in rows.by_event_type(counted):
+    models, limit = [], time_limit(method, first.counted)
+    for labels, data in every:
         name = " to ".join(map(format_value, labels.values()))
         name = f"the model for {name}" if name else "the model"
-        event = event & (at_risk.rows.time <= limit + width)
-        if not event.any():
+        if not data.risk_sets.event.any():
             before = f" by {option('max_time', limit)}" if limit < np.inf else ""
-            blanks = " in the rows that have every covariate" if rows.missing else ""
+            blanks = " in the rows that have every covariate" if missing else ""
             warnings.append(Note("no-events", f"{name} has no event{before}{blanks}."))
             continue
-        x = coding.matrix(at_risk.variables, len(at_risk))
-        data = DataInMemory(counted, coding, at_risk, at_risk.risk_sets(event))
-        model = _fit_rows(data, x, method.robust, labels, limit)
+        model = fit_one(data, labels, limit)
         if model is None:
             text = (
                 f"{name} has no event at which those at risk determine every coefficient. Use "
@@ -82,11 +105,12 @@ def fit_additive(study: Study, method: Method) -> AdditiveFit:
 
 
 def _fit_rows(
-    data: DataInMemory, x: Floats, robust: bool, labels: Mapping[str, Any], limit: float
+    robust: bool, data: DataInMemory, labels: Mapping[str, Any], limit: float
 ) -> AdditiveModel | None:
-    """Return the model of the matrix ``x`` (rows, p), or None if XᵀYX is always singular."""
+    """Return the model of rows in memory, or None if XᵀYX is always singular."""
     rows, sets = data.follow_up, data.risk_sets
     event, weights = sets.event, rows.total_weight
+    x = data.coding.matrix(rows.variables, len(rows))
     columns = np.empty((len(x), x.shape[1] + 1))
     columns[:, 0], columns[:, 1:] = 0.0, x
     informative = sets.stop > (0 if sets.first is None else sets.first)
@@ -95,8 +119,7 @@ def _fit_rows(
     kept = independent_columns(columns.T @ columns, float(informative.sum()))
     if len(kept) < len(centre):
         columns, centre, scale = columns.take(kept, axis=1), centre[kept], scale[kept]
-    rescale = np.diag(1 / scale)
-    rescale[0] -= centre / scale
+    rescale = rescaling(centre, scale)
     design = Design(columns, weights, sets, rescale)
 
     events = np.flatnonzero(event)
@@ -108,10 +131,7 @@ def _fit_rows(
         return None
     jumps, cluster = np.ascontiguousarray(solved.T), rows.rows.cluster
     increments = sum_by(time, len(sets.time), weights[events], jumps)
-    # An event in one group leaves another group's function exactly as it was.
-    noise = np.outer(np.abs(solved).max(axis=0), ROUNDING * np.abs(rescale).sum(axis=1))
-    jumps = jumps @ rescale.T
-    jumps[np.abs(jumps) < noise] = 0.0
+    jumps = on_users_scale(jumps, rescale)
     of_events = EventErrors(jumps * np.sqrt(rows.counts[events])[:, None], time, len(sets.time))
     errors: EventErrors | RobustErrors = of_events
     if robust and cluster is None:
@@ -131,7 +151,7 @@ def _fit_rows(
         kept=kept,
         time=sets.time,
         increments=sum_by(time, len(sets.time), weights[events], jumps),
-        table=_risk_table(rows, event, end, data.counted.table.width),
+        table=actual_counts(rows, event, end, data.counted.table.width),
         errors=errors,
         data=data,
         design=design,
@@ -153,7 +173,7 @@ def _last_time(
     return float(sets.time[np.logical_and.accumulate(full_rank)].max(initial=last))
 
 
-def _risk_table(rows: ModelRows, event: Bools, end: float, width: float) -> RiskTable:
+def actual_counts(rows: ModelRows, event: Bools, end: float, width: float) -> RiskTable:
     """Return the actual counts of the rows at each time up to ``end``."""
     kept, counts = rows.rows, rows.counts
     entries = np.empty(0) if kept.entry is None else kept.entry[kept.entry >= 0]

@@ -30,7 +30,7 @@ def term_tests(model: AdditiveModel, terms: Mapping[str, list[int]]) -> list[Add
     assert design is not None
     rows = data.follow_up
     used = design.inverses[0, 0] > 0
-    events = design.sets.sum_of_events(design.weights) * used
+    events = design.events * used
     share_before = (np.cumsum(events) - events) / (events.sum() or 1.0)
     # With late entry, the risk set at the first event says little of the time before it.
     entry, at_first = rows.rows.entry, data.risk_sets.sum_at_risk(rows.counts)[0]

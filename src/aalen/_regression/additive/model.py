@@ -9,6 +9,7 @@ import numpy as np
 
 from aalen._core.arrays import Floats, Ints
 from aalen._core.regression.additive.errors import Design, EventErrors, RobustErrors, times_vector
+from aalen._core.regression.additive.summed import SummedDesign
 from aalen._core.risk_table import RiskTable
 from aalen._estimates.quantities.covariance import InfluenceCovariance
 from aalen._estimates.quantities.estimate import ROBUST_VARIANCE, DefaultBand, Estimate, Moments
@@ -36,7 +37,7 @@ class AdditiveModel:
     errors: EventErrors | RobustErrors | None
     #: Both are None in any loaded fit.
     data: ModelData | None = None
-    design: Design | None = None
+    design: Design | SummedDesign | None = None
     #: What a loaded robust fit has instead: the variance of each function, as (times + 1, kept).
     saved_variance: Floats | None = None
 

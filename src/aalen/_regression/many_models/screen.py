@@ -50,7 +50,9 @@ class Screen:
         rows = ModelRows.of(counted, "a screen", markers.adjusted_for)
         self._by_id = ids_are_subjects(counted)
         self._efron, var_type = method.options["ties"] == "efron", method.options["var_type"]
-        self._robust = var_type == "robust" if var_type else needs_robust_variance(rows, counted)
+        self._robust = (
+            var_type == "robust" if var_type else needs_robust_variance(counted, rows.ids_repeat)
+        )
         for event_type in range(len(counted.event_types)):
             check_variance(counted, event_type, "a screen", self._robust)
         if unknown := reference.keys() - {*rows.variables, *markers.names}:

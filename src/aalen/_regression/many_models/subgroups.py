@@ -73,7 +73,11 @@ class Subgroups:
         codes, levels = self._levels(name, column, Subjects(rows, self._by_id).first_rows())
         rows = replace(rows, variables={name: Column(column.role, name, codes)})
         var_type = self.method.options["var_type"]
-        robust = var_type == "robust" if var_type else needs_robust_variance(rows, self.counted)
+        robust = (
+            var_type == "robust"
+            if var_type
+            else needs_robust_variance(self.counted, rows.ids_repeat)
+        )
         self.robust |= robust
         for labels, at_risk, event in rows.by_event_type(self.counted):
             level = at_risk.variables[name].values
