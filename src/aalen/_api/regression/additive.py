@@ -19,10 +19,11 @@ from aalen._present.regression import additive_summary
 from aalen._present.tables.labels import select_one
 from aalen._regression.additive.fitting import TITLE, fit_additive
 from aalen._regression.additive.functions import AdditiveFit
+from aalen._regression.model_rows import is_fitted_in_engine
 from aalen._storage import saved
 from aalen._storage.additive import decode_additive
 from aalen._studies.columns.convert import Values
-from aalen._studies.study import Study
+from aalen._studies.study import Study, counted_data_of
 from aalen._studies.survival import SurvivalData
 from aalen._text import Block
 
@@ -229,7 +230,12 @@ class Additive(AdditiveResults):
         saved.write_regression(self._fitted(), self._options, path)
 
     def _fit_with_warnings(self, study: Study) -> AdditiveFit:
-        return fit_additive(study, Method("Additive", TITLE, self._options))
+        method = Method("Additive", TITLE, self._options)
+        if is_fitted_in_engine(counted_data_of(study)):
+            from aalen._regression.engine.additive import fit_additive_in_engine  # loads Narwhals
+
+            return fit_additive_in_engine(study, method)
+        return fit_additive(study, method)
 
     def _glance(self) -> list[Block]:
         return additive_summary.glance(self._fitted())

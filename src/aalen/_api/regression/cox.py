@@ -17,9 +17,10 @@ from aalen._regression.cox import RegressionFit, fit_cox
 from aalen._regression.curves.adjusted import adjusted_incidence, adjusted_survival
 from aalen._regression.curves.patient_hazard import patient_curves
 from aalen._regression.curves.patient_states import patient_probabilities
+from aalen._regression.model_rows import is_fitted_in_engine
 from aalen._regression.safeguards import with_warnings
 from aalen._studies.columns.convert import Values
-from aalen._studies.study import Study
+from aalen._studies.study import Study, counted_data_of
 from aalen._studies.survival import SurvivalData
 
 
@@ -106,4 +107,9 @@ class Cox(CurveMethods, Diagnostics, PresentationMethods, Saving):
         return (adjusted_incidence if fit.counted.design.competing else adjusted_survival)(fit, on)
 
     def _fit_with_warnings(self, study: Study) -> RegressionFit:
-        return with_warnings(fit_cox(study, Method("Cox", "Cox", self._options)))
+        method = Method("Cox", "Cox", self._options)
+        if is_fitted_in_engine(counted_data_of(study)):
+            from aalen._regression.engine.cox import fit_cox_in_engine  # it loads Narwhals
+
+            return with_warnings(fit_cox_in_engine(study, method))
+        return with_warnings(fit_cox(study, method))

@@ -122,6 +122,29 @@ def covariates_among(columns: Mapping[str, Column]) -> Covariates | None:
     return Covariates(found, formula.text)
 
 
+def covariates_in_engine(
+    covariates: Any, headings: list[str], others: Mapping[str, Any]
+) -> Covariates | None:
+    """Return the covariates of an engine's frame as columns of no rows, for a model to read later.
+
+    ``others`` has the study's other column arguments, by role.
+    """
+    if covariates is None:
+        return None
+    is_named = not isinstance(covariates, Mapping) and not hasattr(covariates, "to_numpy")
+    if not (is_named or is_pandas(covariates, "Index")):
+        raise DataError(
+            f"with data in an engine, {option('covariates')} must name columns or be a formula."
+        )
+    empty = dict.fromkeys(headings, np.empty(0))
+    columns = {
+        role: load(role.partition(":")[0], name, empty)
+        for role, name in others.items()
+        if isinstance(name, str) and folded(name) in map(folded, headings)
+    }
+    return covariates_among(columns | load_covariates(covariates, empty, columns))
+
+
 def own_copy(column: Column) -> Column:
     """Copy a column. Numbers that came as Python objects, perhaps beside None, stay numbers."""
     levels = column.levels

@@ -12,7 +12,12 @@ from aalen._core.ties import snap
 from aalen._errors import DataError, check_choice, collect_advice, option
 from aalen._studies.columns.column_arguments import flatten, is_one_value, load_all
 from aalen._studies.columns.convert import Column, Values, column_names, load
-from aalen._studies.columns.covariates import Covariates, covariates_among, load_covariates
+from aalen._studies.columns.covariates import (
+    Covariates,
+    covariates_among,
+    covariates_in_engine,
+    load_covariates,
+)
 from aalen._studies.columns.row_checks import BadRowPolicy, Labels, Rows
 from aalen._studies.columns.times.read_times import Times, Timing, read_times, split_origin
 from aalen._studies.histories.history import History, IdMeaning
@@ -130,8 +135,6 @@ def read_columns(
         require_rows(data, option("per_id", per_id), "each id's rows are compared")
     if policy.keep_rows:
         require_rows(data, "keep_rows=True", "an engine returns only counts")
-    if specs.get("covariates") is not None:
-        require_rows(data, option("covariates"), "an engine returns only counts")
     if specs.get("exposed_from") is not None:
         require_rows(data, option("exposed_from"), "each row is split")
         if policy.keep_rows:
@@ -144,6 +147,7 @@ def read_columns(
         from aalen._studies.engines.backends import column_names
 
         given, timing = _given_columns(specs, data, timing)
+        covariates = covariates_in_engine(specs.get("covariates"), column_names(data), given)
         if (endpoint := endpoint_column(column_names(data))) is not None:
             given["endpoint"] = endpoint  # counted in the same pass, as a stream has only one
         rows, timing, history, source = aggregate(
@@ -153,7 +157,7 @@ def read_columns(
             warn_of_stacked_endpoints(rows, rows.columns.pop("endpoint"))
         chained = id_meaning.imply_entry(given)
         raw = parse_columns(rows, timing, read_outcome, id_meaning, history, chained)
-        return replace(raw, source=source)
+        return replace(raw, source=source, covariates=covariates)
     rows, timing = open_rows(specs, data, timing, policy)
     if per_id is not None:
         rows = one_row_per_id(rows, timing.date_order, read_outcome)
