@@ -29,6 +29,7 @@ SECTIONS = [
     "processes",
     "accuracy",
     "scale",
+    "engines",
 ]
 #: Seeded simulations, which run only when they are named.
 SIMULATIONS = [
