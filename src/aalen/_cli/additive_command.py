@@ -11,9 +11,8 @@ from cyclopts import Group, Parameter
 from aalen._cli.flags.options import Source, Time
 from aalen._cli.flags.regression import Adjusting, ModelData, ModelOutput
 from aalen._cli.flags.result_options import METHOD, OUTPUT
-from aalen._cli.job import reporting_warnings
-from aalen._cli.regression_commands import read_study, reference_levels
-from aalen._errors import DataError, flags_for, printable, typed_command
+from aalen._cli.regression_commands import fit_and_write
+from aalen._errors import DataError, printable, typed_command
 
 
 @Parameter(name="*", group=METHOD)
@@ -93,12 +92,10 @@ def additive(
         results = AdjustedResults(file, out, curves, curves.table, data.reading.na or [])
     else:
         results = _Results(file, out, curves)
-    flag = "covariate" if data.terms.formula is None else "formula"
-    with reporting_warnings() as warnings, flags_for({"covariates": flag}):
-        study, notes = read_study(file, time, data)
-        reference = reference_levels(data.terms.reference or [], study)
-        model = Additive(reference=reference, **asdict(method or AdditiveMethod()))
-        results.write(model.fit(study), notes, warnings)
+    options = asdict(method or AdditiveMethod())
+    fit_and_write(
+        file, time, data, out, lambda levels: Additive(reference=levels, **options), results.write
+    )
 
 
 class _Results:

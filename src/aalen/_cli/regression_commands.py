@@ -1,15 +1,25 @@
-"""The regression commands. ``read_study`` and ``reference_levels`` serve any model."""
+"""The regression commands. ``fit_and_write`` serves any model."""
 
 import inspect
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict
+from functools import partial
 from importlib import import_module
 from typing import Any
 
 from aalen._cli.flags.options import Source, Time
 from aalen._cli.flags.regression import Adjusting, CoxChecks, CoxMethod, ModelData, ModelOutput
 from aalen._cli.job import StudyRequest, reporting_warnings, unnamed_ids
-from aalen._errors import DataError, flags_for, folded, format_value, listing, option
+from aalen._errors import (
+    DataError,
+    NeedsRowsError,
+    TooManyTimesError,
+    flags_for,
+    folded,
+    format_value,
+    listing,
+    option,
+)
 
 
 def cox(
@@ -58,11 +68,34 @@ def cox(
         results = CoxResults(file, out, checks)
     if method.fine_gray is not None and data.event_types.cause is None:
         raise DataError("--fine-gray names a value of --cause. Give the column of causes too.")
-    flag = "covariate" if data.terms.formula is None else "formula"
+    fit_and_write(file, time, data, out, partial(_estimator, method), results.write)
+
+
+def fit_and_write(
+    file: str,
+    time: str,
+    flags: ModelData,
+    out: ModelOutput,
+    estimator: Callable[[Mapping[str, str] | None], Any],
+    write: Callable[[Any, list[str], list[str]], None],
+) -> None:
+    """Read the study, fit the ``estimator`` of its reference levels, and ``write`` the model.
+
+    One large file is streamed, and is loaded after all if some result needs its rows.
+    """
+    flag = "covariate" if flags.terms.formula is None else "formula"
     with reporting_warnings() as warnings, flags_for({"covariates": flag}):
-        study, notes = read_study(file, time, data)
-        reference = reference_levels(data.terms.reference or [], study)
-        results.write(_estimator(method, reference).fit(study), notes, warnings)
+
+        def finish(study: Any, notes: list[str]) -> None:
+            reference = reference_levels(flags.terms.reference or [], study)
+            write(estimator(reference).fit(study), notes, warnings)
+
+        request, make, extra_columns = _study_request(file, time, flags)
+        # A report would leave out the sections that need the rows, and raise no error.
+        streams, loads_after = out.sections is None, (NeedsRowsError, TooManyTimesError)
+        loaded, notes = request.read(make, streams, extra_columns, loads_after, finish)
+        if loaded is not None:
+            finish(loaded, notes)
 
 
 def _estimator(method: CoxMethod, reference: Mapping[str, str] | None) -> Any:
@@ -80,8 +113,10 @@ def _estimator(method: CoxMethod, reference: Mapping[str, str] | None) -> Any:
     return FineGray(method.fine_gray, reference=reference, conf_level=method.conf_level)
 
 
-def read_study(file: str, time: str, flags: ModelData) -> tuple[Any, list[str]]:
-    """Return the study that the flags describe, and notes on how the file was read."""
+def _study_request(
+    file: str, time: str, flags: ModelData
+) -> tuple[StudyRequest, Any, Sequence[str]]:
+    """Return the study that the flags describe, its class, and further columns to read."""
     terms, types = flags.terms, flags.event_types
     if terms.covariate and terms.formula is not None:
         raise DataError("give --covariate or --formula, not both. Add the column to the formula.")
@@ -114,7 +149,7 @@ def read_study(file: str, time: str, flags: ModelData) -> tuple[Any, list[str]]:
         c for c in request.columns.get("covariates", []) if folded(c) not in factors
     ]
     one_row_each = name in ("SurvivalData", "CompetingRisks")
-    return request.read(make, False, unnamed_ids(file, flags.subjects.id) if one_row_each else ())
+    return request, make, unnamed_ids(file, flags.subjects.id) if one_row_each else ()
 
 
 def _declared_factors(references: Sequence[str], formula: str | None) -> set[str]:

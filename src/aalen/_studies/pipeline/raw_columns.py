@@ -9,7 +9,7 @@ import numpy as np
 
 from aalen._core.arrays import Array, Bools, Floats
 from aalen._core.ties import snap
-from aalen._errors import DataError, check_choice, collect_advice, option
+from aalen._errors import DataError, NeedsRowsError, check_choice, collect_advice, option
 from aalen._studies.columns.column_arguments import flatten, is_one_value, load_all
 from aalen._studies.columns.convert import Column, Values, column_names, load
 from aalen._studies.columns.covariates import (
@@ -273,7 +273,7 @@ def require_rows(data: Any, study: str, reason: str) -> None:
             "Select the columns and collect them first: .df() in DuckDB, .collect() in Polars, "
             ".toPandas() in Spark"
         )
-        raise DataError(
+        raise NeedsRowsError(
             f"{study} needs the rows in memory, because {reason}. Nothing was collected. {remedy}."
         )
 
