@@ -114,7 +114,8 @@ class PartialLikelihood(RiskSetTerms):
         """Return a quick upper bound on ``information``, as if all risk sets had the same x̄."""
         expected = self._weighted_expected
         total = expected @ self.rows.x
-        return weighted_products(self.rows.x, expected) - np.outer(total, total) / expected.sum()
+        of_mean: Floats = np.outer(total, total) / expected.sum()
+        return weighted_products(self.rows.x, expected) - of_mean
 
     def schoenfeld_residuals(self) -> Floats:
         """Return x − x̄ for each row that has an event, as (events, p)."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from aalen._core.arrays import Bools, Floats, Ints
 from aalen._core.regression.cox import CoxRows
-from aalen._core.regression.risk_sets import sum_by
+from aalen._core.regression.risk_sets import accumulated, sum_by, summing_matrix
 
 #: A block of markers holds about this many values, so that it stays in the processor's cache.
 BLOCK_VALUES = 50_000
@@ -34,10 +34,15 @@ class _Factors:
         self.sets = sets = rows.risk_sets
         self.weight = rows.total_weight[:, None] * present
         self.observed = self.weight * sets.event[:, None]
+        # These sum over the rows that leave, enter and fail at each time, and are used many times.
+        size, ones = len(sets.time) + 1, np.ones(len(present))
+        self._leaving = summing_matrix(sets.stop, size, ones)
+        self._entering = None if sets.first is None else summing_matrix(sets.first, size, ones)
+        self._failing = summing_matrix(sets.stop * sets.event, size, ones)
         #: Each factor's time (factors,). For each marker, the weighted events that it stands for,
         #: and the share of the tied events that has left its risk set.
         self.time = np.arange(len(sets.time))
-        self.events = sets.sum_of_events(rows.total_weight, present.astype(float))
+        self.events = (self._failing @ self.weight)[1:]
         self.gone: Floats | None = None
         times, tied, _ = rows.ties
         if len(times):
@@ -59,11 +64,13 @@ class _Factors:
 
     def sum_at_risk(self, values: Floats) -> Floats:
         """Return the sums of ``values`` (rows, markers) over each factor's risk set."""
-        ones = np.ones(len(values))
-        total = self.sets.sum_at_risk(ones, values)
+        leaving = self._leaving @ values
+        if self._entering is not None:
+            leaving -= self._entering @ values
+        total = accumulated(leaving[1:], -1)
         if self.gone is None:
             return total
-        return total[self.time] - self.gone * self.sets.sum_of_events(ones, values)[self.time]
+        return np.asarray(total[self.time] - self.gone * (self._failing @ values)[self.time + 1])
 
     def sum_over_time(self, increments: Floats) -> Floats:
         """Return each row's sum of ``increments`` (factors, markers) while it is at risk."""
@@ -146,12 +153,10 @@ def fit_markers(
         markers, present, scale = _standardised(markers)
         factors, events = _Factors(rows, present), rows.events.sum()
         active, beta = np.arange(count), np.tile(np.append(start, 0.0), (count, 1))
-        identity = np.eye(len(start) + 1)
         for _ in range(_MOST_ITERATIONS):
             at = _Likelihoods(factors, rows.x, markers, beta)
             sound = np.isfinite(at.information).all(axis=(1, 2)) & at.accurate
-            sound &= np.linalg.slogdet(at.information)[0] > 0
-            inverse = np.linalg.inv(np.where(sound[:, None, None], at.information, identity))
+            inverse, sound = _inverses(at.information, np.asarray(sound))
             sound &= np.abs(inverse).max(axis=(1, 2)) * events < _ILL_CONDITIONED
             step = np.einsum("mjk,mk->mj", inverse, at.score)
             longest = np.abs(step).max(axis=1)
@@ -169,6 +174,17 @@ def fit_markers(
                 active, beta, markers = active[going], beta[going], markers.compress(going, axis=1)
                 factors.keep(going)
         return coefficients / scale, variances / scale**2
+
+
+def _inverses(information: Floats, sound: Bools) -> tuple[Floats, Bools]:
+    """Invert those of ``information`` (markers, k, k) that are sound and of positive determinant.
+
+    Return which those are too. The others get the identity.
+    """
+    size = information.shape[1]
+    sound = sound & ((information[:, 0, 0] if size == 1 else np.linalg.slogdet(information)[0]) > 0)
+    usable = np.where(sound[:, None, None], information, np.eye(size))
+    return (1 / usable if size == 1 else np.linalg.inv(usable)), sound
 
 
 def _standardised(markers: Floats) -> tuple[Floats, Bools, Floats]:

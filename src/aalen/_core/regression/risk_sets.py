@@ -7,7 +7,7 @@ and memory linear in the rows, and Y is never formed.
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -224,10 +224,14 @@ def sum_by(index: Ints, size: int, weights: Floats, values: Floats | None = None
         for total, column in zip(by_column, values.T, strict=True):
             total[:] = sum_by(index, size, weights * column)
         return by_column.T
+    return np.asarray(summing_matrix(index, size, weights) @ values)
+
+
+def summing_matrix(index: Ints, size: int, weights: Floats) -> Any:
+    """Return the sparse matrix (size, rows) by which ``sum_by`` multiplies its values."""
     from scipy.sparse import csc_array
 
-    rows = len(index)
-    return np.asarray(csc_array((weights, index, np.arange(rows + 1)), (size, rows)) @ values)
+    return csc_array((weights, index, np.arange(len(index) + 1)), (size, len(index)))
 
 
 def _cumsum_in_blocks(values: Floats, width: int, direction: int) -> Floats:
