@@ -16,6 +16,7 @@ from benchmarks.growth.samples import Size
 AXES = {
     "rows": (Size(20_000), Size(200_000)),
     "few_rows": (Size(2_000), Size(20_000)),
+    "fewest_rows": (Size(400), Size(4_000)),
     "groups": (Size(500, groups=100), Size(5_000, groups=1_000)),
     "few_groups": (Size(300, groups=3), Size(3_000, groups=30)),
     "states": (Size(10_000, states=2), Size(10_000, states=20)),
@@ -37,6 +38,7 @@ people = samples.people(size)
 histories = samples.histories(size)
 terms = samples.terms(size)
 wide = samples.wide(size)
+sheet = dict(time=range(1, 21), **{f"g{k}": [1] * 20 for k in range(size.groups)})
 chart = samples.returns(size)
 rates = samples.population_rates(size)
 markers = samples.markers(size)
@@ -55,6 +57,7 @@ rates_csv = samples.written(rates.drop(columns="Female"), "rates.csv")
 hmd = samples.written(rates, "Mx_1x1.txt", sep=" ")
 read(csv)                                                           | rows
 SurvivalData.from_counts("time", events="status", censored="censored", data=people) | rows
+SurvivalData.from_counts("time", events=list(sheet)[1:], data=sheet) | groups
 SurvivalData.from_wide("time", ["status", "censored"], data=people) | rows
 SurvivalData.from_returns(chart, shipped="sold")                    | rows
 CompetingRisks.from_wide(wide)                                      | rows states
@@ -180,7 +183,7 @@ curve.bandwidth("cv")                                               | rows
 curve.bandwidth("cv", method="local-linear")                        | rows
 curve.hazard_fit("weibull"), curve.inside_band(stats.expon())       | rows
 clustered.curve(0).band(n_sims=100)                                 | rows
-clustered.curve(0).smoothed_hf_cb(times)                            | rows
+clustered.curve(0).smoothed_hf_cb(times[:100])                      | rows
 ghosh_lin.curve(0).band(n_sims=100)                                 | rows
 of_cause = incidence.curve(0, cause=1)
 of_cause.probability(times), of_cause.std_err(times), of_cause.cb(times) | rows
@@ -231,12 +234,12 @@ robust_cox.curves(patients).table()                                 | rows
 causes_cox.curves(patients).table()                                 | few_rows
 states_cox.curves(patients, initial=1).table(at)                    | few_rows
 fine_gray.curves(patients).table()                                  | rows
-cox.adjusted().table()                                              | rows few_groups:2 terms:2:1
+cox.adjusted().table()                                              | rows terms:2:1
+cox.adjusted().table(at)                                            | few_groups:3:1
 cox.adjusted().compare(tau=1)                                       | rows
 cox.adjusted().curve(0).band(n_sims=100)                            | rows
 robust_cox.adjusted().table()                                       | rows
 strata_cox.adjusted().table()                                       | rows few_groups:2
-causes_cox.adjusted().table()                                       | few_rows
 fine_gray.adjusted().table()                                        | rows
 cox.figure()                                                        | rows terms:2:1
 cox.plot_effect("x0")                                               | rows terms:2:1
@@ -253,11 +256,18 @@ additive.table(), additive.tests()                                  | rows terms
 robust_additive.table(), robust_additive.tests()                    | few_rows
 additive.curve("x0").band(n_sims=100)                               | rows
 additive.curves(patients).table()                                   | rows terms:2
-additive.adjusted().table()                                         | few_rows terms:2
-robust_additive.adjusted().table(at)                                | few_rows
 additive.figure("x0")                                               | few_rows
 additive.report("a.html")                                           | few_rows
 additive.save("a.json")                                             | rows terms:2
+
+# Averages that need every subject at every event time, and are linear once the times are rounded
+causes_cox.adjusted().table()                                       | fewest_rows:2:1
+additive.adjusted().table()                                         | few_rows:2:1 terms:2
+additive.adjusted().curve(0).band(n_sims=100)                       | fewest_rows:2:1
+robust_additive.adjusted().table()                                  | fewest_rows:2:1
+rounded = dict(group="group", covariates=terms, resolution=0.05)
+Cox().fit(CompetingRisks(**cause_rows, **rounded)).adjusted().table() | few_rows
+Additive(var_type="robust").fit(**rows, **rounded).adjusted().table() | few_rows
 
 # SurPyval's calls
 adapted = surpyval.KaplanMeier.fit(people.time, people.censored)    | rows

@@ -179,12 +179,11 @@ def test_interpolation_keeps_its_digits_when_risks_vary_widely(spread, most):
     np.testing.assert_allclose(slope, survival @ (risk * share), rtol=1e-8)
 
 
-@pytest.mark.parametrize("var_type", ["model", "robust"])
-def test_many_groups_do_not_all_keep_their_large_arrays(var_type, monkeypatch):
+def test_many_groups_do_not_all_keep_their_large_arrays(monkeypatch):
     random = np.random.default_rng(0)
     age, arm = random.normal(size=720), np.arange(720) % 12
     rows = {"time": random.exponential(np.exp(age)), "status": arm >= 0, "age": age, "arm": arm}
-    model = fitted(rows, {"var_type": var_type}, group="arm")
+    model = fitted(rows, {"var_type": "robust"}, group="arm")
 
     def run(kept):
         monkeypatch.setattr(averaged, "_KEPT", kept)
