@@ -128,6 +128,10 @@ LONG_CALLS = {
     "weibull.forecast(0.5)": "Forecasts",
     "distributions(survival)": "Distributions",
     "trend_test(repeats)": "Groups",
+    "Cox().fit(modelled)": "Fitting",
+    "Cox().fit(modelled_causes)": "Models",
+    "robust_additive.table()": "Robust variance",
+    "screen(survival, samples.markers(size._replace(terms=60)))": "Markers",
     "subgroups(modelled)": "Subgroups",
     "cox.adjusted()": "Groups",
     "causes_cox.adjusted()": "Averaging",
@@ -148,3 +152,10 @@ def test_a_long_call_shows_a_bar_and_erases_it(watch, monkeypatch, tmp_path, cal
     assert any(frame.startswith(title) for frame in terminal.frames())
     assert terminal.frames()[-1] == ""
     assert "\n" not in terminal.getvalue()
+
+
+def test_a_long_product_of_transition_matrices_shows_a_bar(watch):
+    work = Names(Size(20_000)).prepare("AalenJohansen().fit(states).table(1)")
+    terminal = watch(tick=3)
+    work()
+    assert any(frame.startswith("States") for frame in terminal.frames())

@@ -14,6 +14,7 @@ from aalen._errors import DataError, listing, option
 from aalen._estimates.fit import Method
 from aalen._inference.comparison.checks import check_variance
 from aalen._notes import Note, listening
+from aalen._progress import with_progress
 from aalen._regression.coding import Coding
 from aalen._regression.fitted import Fitted, FittedRows
 from aalen._regression.model_data import DataInMemory, ModelData
@@ -120,7 +121,8 @@ def fit_cox(study: Study, method: Method) -> RegressionFit:
     method, warnings = with_variance(method, counted, rows.ids_repeat)
     coding = coding_of(rows.variables, method, rows.rows.counts)
     models = []
-    for labels, at_risk, event in rows.by_event_type(counted):
+    count = len(counted.event_types)
+    for labels, at_risk, event in with_progress(rows.by_event_type(counted), count, "Models"):
         x = coding.matrix(at_risk.variables, len(at_risk))
         data = DataInMemory(counted, coding, at_risk, at_risk.risk_sets(event))
         fitted = FittedRows.of(at_risk, data.risk_sets, x, method.options["ties"] == "efron")

@@ -17,6 +17,7 @@ import numpy as np
 from aalen._core.arrays import Array, Floats, Ints
 from aalen._core.estimators import recurrence
 from aalen._core.estimators.recurrence import Recurrence, covariance_through
+from aalen._progress import with_progress
 
 #: Up to this many states, it is quicker to loop over a matrix's entries than over the matrices.
 _FEW_STATES = 5
@@ -138,7 +139,8 @@ class TransitionMatrices:
 
         def run(p: Floats, v: Floats, out: Floats | None = None) -> Floats:
             """Advance every lane from its p and V, fill any ``out``, and return the final V."""
-            for index, (position, matrix) in enumerate(self._dense()):
+            dense, count = self._dense(), self._length
+            for index, (position, matrix) in enumerate(with_progress(dense, count, "States")):
                 weight = np.zeros(p.shape)
                 before = _advance(p.ravel(), position)
                 at_risk = self._increments.at_risk.take(position.rows)

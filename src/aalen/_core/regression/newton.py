@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from aalen._core.arrays import Bools, Floats
+from aalen._progress import with_progress
 
 _MOST_ITERATIONS = 200
 #: The error after a step is about its square, so a step this short is the last. It is relative for
@@ -60,7 +61,7 @@ def maximise(
     beta, step, best, size = start, np.zeros(len(start)), -np.inf, 0.0
     none, nowhere = np.zeros(len(start), dtype=bool), np.zeros(len(start))
     most_iterations = most_iterations or _MOST_ITERATIONS
-    for iteration in range(1, most_iterations + 1):
+    for iteration in with_progress(range(1, most_iterations + 1), None, "Fitting"):
         value, score, information = derivatives(beta + step)
         if not best - _LEVEL * (1 + size) <= value < np.inf:
             step = step / 2

@@ -88,9 +88,8 @@ def adjusted_incidence(fit: RegressionFit, on: str) -> CurveList:
     errors = ModelErrors(fit, rows.take(population.first_rows))
     by_cause = [actual_tables(population, cause) for cause in range(len(fit.models))]
     curves = []
-    for group, label in enumerate(
-        with_progress(population.groups, len(population.groups), "Groups")
-    ):
+    groups = population.groups
+    for group, label in enumerate(with_progress(groups, len(groups), "Groups")):
         found = averaged_incidences(errors, population, group, [t[group] for t in by_cause])
         for model, estimate in zip(fit.models, found, strict=True):
             curves.append(({"group": label, **model.labels}, estimate))

@@ -13,6 +13,7 @@ from aalen._errors import DataError, format_value, listing
 from aalen._estimates.fit import Method
 from aalen._inference.comparison.checks import check_variance
 from aalen._notes import warn
+from aalen._progress import with_progress
 from aalen._regression.coding import Coding
 from aalen._regression.cox import CoxFit, fit_rows, needs_robust_variance
 from aalen._regression.many_models.markers import markers_of
@@ -73,7 +74,8 @@ class Screen:
         plain = np.setdiff1d(np.arange(count), list(self.codings))
         base = self._fit(rows, event, x.copy(), False) if len(plain) else None
         width = max(BLOCK_VALUES // max(len(rows), 1), 1)
-        for start in range(0, len(plain), width):
+        starts = range(0, len(plain), width)
+        for start in with_progress(starts, len(starts), "Markers"):
             places = plain[start : start + width]
             values = self.markers.values(rows, places)
             blank = np.isnan(values)
@@ -85,7 +87,9 @@ class Screen:
         if not self.codings:
             return Screened(labels, self.markers.names, [None] * count, numbers)
         terms, levels, parts = [], [], []
-        for place, name in enumerate(self.markers.names):
+        for place, name in enumerate(
+            with_progress(self.markers.names, len(self.markers.names), "Markers")
+        ):
             coding = self.codings.get(place)
             of_marker = [(name, None)] if coding is None else coding.labels
             parts.append(numbers[:, [place] * len(of_marker)])

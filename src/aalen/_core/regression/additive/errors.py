@@ -12,6 +12,7 @@ import numpy as np
 from aalen._core.arrays import Bools, Floats, Ints
 from aalen._core.regression.additive.least_squares import packed_products, solve_in_risk_sets
 from aalen._core.regression.risk_sets import RiskSets, sum_by
+from aalen._progress import with_progress
 
 #: The robust variance at every time is computed for this many entries and exits at once.
 _CHANGES = 128
@@ -150,7 +151,8 @@ class RobustErrors:
         bounds = np.append(step[order[::_CHANGES]], len(path))
         state = np.zeros((self.n_units, path.shape[1]))
         products, variance = np.zeros((path.shape[1],) * 2), np.zeros(len(path))
-        for block, begin in enumerate(range(0, len(order), _CHANGES)):
+        begins = range(0, len(order), _CHANGES)
+        for block, begin in enumerate(with_progress(begins, len(begins), "Robust variance")):
             changes = order[begin : begin + _CHANGES]
             is_exit, rows = np.divmod(changes, len(first))
             change = np.empty((len(rows), path.shape[1]))

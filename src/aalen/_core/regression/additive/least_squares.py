@@ -10,6 +10,7 @@ import numpy as np
 from aalen._core.arrays import Bools, Floats, Ints
 from aalen._core.regression.risk_sets import RiskSets, accumulated
 from aalen._core.sorting import in_order
+from aalen._progress import with_progress
 
 #: A system is singular if earlier columns explain all but this share of a column's sum of squares.
 _SINGULAR = 1e-10
@@ -75,7 +76,8 @@ def _sums_of_products(
     last = len(step) - 1 - np.cumsum(np.bincount(step, minlength=len(sets.time)))[times]
     length, carried, stop = max(2 * _BLOCK // x.shape[1] ** 2, 128), np.zeros(1), len(times)
     ascending = last[::-1].copy()
-    for begin in range(0, int(last.max(initial=-1)) + 1, length):
+    begins = range(0, int(last.max(initial=-1)) + 1, length)
+    for begin in with_progress(begins, len(begins), "Fitting"):
         changes = order[begin : begin + length]
         sums = packed_products(x.take(rows[changes], axis=0).T.copy(), signed[changes])
         sums[:, 0] += carried
