@@ -147,6 +147,17 @@ def test_the_smoothed_rate_and_the_hazard_plot(model):
     assert ax.get_xscale() == "log"
 
 
+@pytest.mark.parametrize("family", ["weibull", "lognormal", "extreme-value"])
+def test_a_thinned_hazard_plot_has_no_gap_on_its_own_scales(family):
+    lives = -np.log1p(-np.arange(1, 30_000) / 30_000)  # quantiles of the exponential
+    ax = NelsonAalen().fit(lives).curve().hazard_plot(family)
+    time, score = ax.lines[1].get_data()
+    assert len(time) < 600
+    # The first and last few points are all drawn, and are far apart in the data too.
+    for drawn in (np.log(time) if ax.get_xscale() == "log" else time, score):
+        assert np.diff(drawn)[10:-10].max() < 0.02 * np.ptp(drawn)
+
+
 def test_each_stacked_layer_has_its_own_name_in_the_legend():
     ax = aalen.AalenJohansen().fit([1, 2, 3, 4], cause=list("aaab")).plot_stacked()
     tops = {

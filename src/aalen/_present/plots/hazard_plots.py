@@ -106,7 +106,10 @@ def plot_lines(
             line, label = lifetime.line(family), "graphical line, not an estimate"
         else:
             line, label = lifetime.line_of(fitted), parameters(fitted.parameters)
-        kept = thinned(line.time, 300)
+        # Thin along both axes as they are drawn, or a stretched scale would show a gap.
+        across = np.log(line.time) if paper.log_time else line.time
+        score = paper.score(line.hazard + line.unseen)
+        kept = np.union1d(thinned(across, 300), thinned(score, 300))
         time, unseen, limits = line.time[kept], line.unseen[kept], None
         if band:
             band_limits = lifetime.limits(
@@ -117,7 +120,6 @@ def plot_lines(
         straight = ((np.log(grid) if paper.log_time else grid) - line.location) / line.spread
         if naming.name(curve) is not None:
             label = f"{naming.name(curve)}: {label}"
-        score = paper.score(line.hazard[kept] + unseen)
         appearance = naming.key(curve), naming.linestyle(curve)
-        drawn.append(Points(label, *appearance, time, score, limits, grid, straight))
+        drawn.append(Points(label, *appearance, time, score[kept], limits, grid, straight))
     return draw_paper(plot.axes(ax), family, paper, drawn, time_label(curves[0].fit.counted), style)
