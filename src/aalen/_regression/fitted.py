@@ -69,7 +69,7 @@ class Fitted(ABC):
 class FittedRows(Fitted):
     """A fit to rows in memory, which also gives residuals and adjusted curves.
 
-    A row that is at risk at no event time adds nothing to the likelihood, and is put at the centre.
+    A censored row that is in no risk set adds nothing to the likelihood, and is put at the centre.
     """
 
     cox_rows: CoxRows
@@ -80,7 +80,8 @@ class FittedRows(Fitted):
     def of(cls, rows: ModelRows, risk_sets: RiskSets, x: Floats, efron: bool) -> "FittedRows":
         """Maximise the partial likelihood for the matrix ``x`` (rows, p), which is overwritten."""
         size = x.shape[1]
-        centre, scale = standardised(x, risk_sets.sum_over_time(np.ones(len(risk_sets.time))) > 0)
+        is_at_risk = risk_sets.sum_over_time(np.ones(len(risk_sets.time))) > 0
+        centre, scale = standardised(x, is_at_risk | risk_sets.event)
         solution = solve(CoxRows(risk_sets, x, rows.total_weight, rows.counts, efron))
         return cls(
             rows=rows,

@@ -58,6 +58,14 @@ class RiskSets:
         strata, places = np.divmod(keys, max(len(times), 1))
         return cls(times[places], strata, first, search(keys, offset + stop, "left"), event)
 
+    @property
+    def informative(self) -> Bools:
+        """Whether each row is in some risk set, or has an event.
+
+        A recurrent event in a row of zero length is in no risk set: its subject's previous row is.
+        """
+        return np.asarray(self.event | (self.stop > (0 if self.first is None else self.first)))
+
     def sum_at_risk(self, weights: Floats, values: Floats | None = None) -> Floats:
         """Return Σ weight·values over the rows at risk at each time.
 

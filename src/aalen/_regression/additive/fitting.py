@@ -113,7 +113,7 @@ def _fit_rows(
     x = data.coding.matrix(rows.variables, len(rows))
     columns = np.empty((len(x), x.shape[1] + 1))
     columns[:, 0], columns[:, 1:] = 0.0, x
-    informative = sets.stop > (0 if sets.first is None else sets.first)
+    informative = sets.informative
     centre, scale = standardised(columns, informative)
     columns[:, 0] = informative
     kept = independent_columns(columns.T @ columns, float(informative.sum()))

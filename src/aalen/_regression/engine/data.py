@@ -48,8 +48,8 @@ class Cells(NamedTuple):
 
     @property
     def informative(self) -> Bools:
-        """Whether the cell is in any risk set."""
-        return self.sets.stop > (0 if self.sets.first is None else self.sets.first)
+        """Whether the cell is in any risk set, or has events."""
+        return self.sets.informative
 
     def matrix(self, name: str, size: int) -> Floats:
         """Return the sums ``name_0``, ``name_1`` and so on, as (cells, size)."""
