@@ -281,3 +281,15 @@ def test_a_large_sample_is_summed_in_blocks_from_a_rough_start(monkeypatch, fami
     assert_allclose(fitted.log_likelihood, log_likelihood(best), rtol=1e-11)
     assert_allclose(gradient(best), 0, atol=1e-4)
     assert_allclose(fitted.covariance, np.linalg.inv(information), rtol=1e-4)
+
+
+def test_a_family_has_a_capital_only_at_the_start_of_a_sentence(tmp_path):
+    fans = aalen.SurvivalData("hours", status="failed", data=aalen.datasets.fans())
+    aalen.Parametric("lognormal").fit(fans).report(tmp_path / "f.md", sections=["table", "methods"])
+    text = (tmp_path / "f.md").read_text(encoding="utf-8")
+    assert text.startswith("# Lognormal maximum-likelihood estimate")
+    assert "Lognormal maximum-likelihood quantiles" in text
+    assert "by the lognormal maximum-likelihood method" in text
+    assert "on the lognormal hazard plot" in str(
+        aalen.NelsonAalen().fit(fans).curve().hazard_fit("lognormal")
+    )

@@ -46,7 +46,7 @@ def fit_parametric(study: Study, method: Method, variance: Floats | None = None)
         )
     options = {**method.options, "var_type": _var_type(counted, method)}
     title = f"{FAMILIES[family].title} maximum-likelihood"
-    method = replace(method, title=title[0].upper() + title[1:], options=options)
+    method = replace(method, title=title, options=options)
     fitted = []
     for index in with_progress(range(counted.table.curves), counted.table.curves, "Curves"):
         fitted.append(fit_distribution(counted, index, family))

@@ -12,7 +12,7 @@ from aalen._core.arrays import Bools, Floats, Ints
 from aalen._core.estimators.cumulative_hazard import Cumulative
 from aalen._core.estimators.influence import hazard_variance
 from aalen._core.estimators.nelson_aalen_kaplan_meier import HazardFormula
-from aalen._core.parametric.families import Distribution
+from aalen._core.parametric.families import FAMILIES, Distribution
 from aalen._core.parametric.likelihood import Lifetimes
 from aalen._core.risk_table import pick
 from aalen._core.running_sums import BLOCK
@@ -69,7 +69,7 @@ class HazardFit(Displayed):
         if self.first_exit is not None:
             note = f"It leaves the simultaneous band at time {exact(self.first_exit)}."
         caution = "These parameters are not estimates. For maximum likelihood, use Parametric."
-        title = f"Graphical line on the {self.name.capitalize()} hazard plot"
+        title = f"Graphical line on the {FAMILIES[self.name].title} hazard plot"
         return [one_row(title, cells, [caution, note])]
 
 

@@ -29,7 +29,7 @@ from aalen._present.render.document.content import (
 from aalen._present.render.document.sections import NotApplicableError
 from aalen._present.render.figure.page import Page
 from aalen._present.render.figure.plot import MOST_CURVES
-from aalen._present.render.text import Block, percent, significant
+from aalen._present.render.text import Block, capital, percent, significant
 from aalen._present.report.fit_report import FitReport
 from aalen._present.report.results import (
     condition_sentence,
@@ -152,7 +152,8 @@ def _caption(fit: Fit, figure_options: FigureOptions) -> str:
     if plot_options.band:
         how = "shaded" if filled and not plot_options.ci else "dotted"
         limits.append(f"simultaneous {level} confidence bands ({how})")
-    sentences = [f"{fit.method.title} estimates of {quantity_drawn(fit.curve(0), plot_options.on)}"]
+    drawn = quantity_drawn(fit.curve(0), plot_options.on)
+    sentences = [f"{capital(fit.method.title)} estimates of {drawn}"]
     sentences[0] += f" by {group_heading(fit)}" if len(fit.groups) > 1 else ""
     sentences[0] += f", with {' and '.join(limits)}" if limits else ""
     if plot_options.annotate and panel_column(fit, figure_options.panels):

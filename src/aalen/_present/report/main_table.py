@@ -226,7 +226,7 @@ class _Builder:
             return
         values = self._by_group(type_index, self.results.quantiles)
         limits = "delta-method" if self.fit.estimate.is_smooth else "Brookmeyer–Crowley"
-        note = f"{self.fit.method.title} quantiles, with {limits} intervals."
+        note = f"{capital(self.fit.method.title)} quantiles, with {limits} intervals."
         if self.function == "Hf":
             note += " Survival is taken as exp(−H)."
         if self.results.options.rule == "midpoint":

@@ -7,6 +7,7 @@ from aalen._estimates.fit import Fit
 from aalen._inference.comparison.hazard_ratios import HazardRatios
 from aalen._inference.limits import pointwise
 from aalen._inference.summaries.shown_counts import describe_changes
+from aalen._present.render.text import capital
 from aalen._present.tables.labels import group_heading
 from aalen._studies.counted.description import (
     describe_exclusions,
@@ -45,7 +46,7 @@ def strata_sentence(fit: Fit) -> str | None:
 
 
 def estimates_footnote(fit: Fit) -> str:
-    sentences = [f"{fit.method.title} estimate.", *(note.text for note in fit.notes)]
+    sentences = [f"{capital(fit.method.title)} estimate.", *(note.text for note in fit.notes)]
     sentences += [note.text for note in fit.counted.notes if note.code == "given"]
     return " ".join([*sentences, *fit.estimate.describe(), pointwise.describe(fit)])
 

@@ -13,7 +13,16 @@ from aalen._inference.limits import follow_up
 from aalen._inference.limits.few_events import too_narrow
 from aalen._inference.limits.turnbull_limits import is_interval_censored
 from aalen._inference.summaries import group_summaries, shown_counts
-from aalen._present.render.text import Block, Number, between, exact, number, percent, total
+from aalen._present.render.text import (
+    Block,
+    Number,
+    between,
+    capital,
+    exact,
+    number,
+    percent,
+    total,
+)
 from aalen._present.tables import estimates
 from aalen._present.tables.labels import heading, label_cells, label_names
 from aalen._studies.counted.information import ON_FEW_EVENTS
@@ -30,7 +39,7 @@ _VARIANCES = {
 
 
 def title(fit: Fit) -> str:
-    return f"{fit.method.title} estimate of the {fit.quantity}"
+    return f"{capital(fit.method.title)} estimate of the {fit.quantity}"
 
 
 def summarise(fit: Fit, rule: str = "first") -> list[Block]:
