@@ -69,7 +69,8 @@ class CompetingRisks(Study):
     order
         The groups to put first, in this order. The first is the reference.
     data
-        The frame or dict whose columns the other arguments name.
+        The frame or dict whose columns the other arguments name. A DuckDB relation, Polars
+        LazyFrame or PySpark DataFrame is counted inside its engine.
     origin, unit, from_unit, date_order
         Time 0, the unit of results, the unit of plain numbers, and "dmy", "mdy" or "ymd" for dates
         as text. See ``SurvivalData``.
@@ -101,7 +102,7 @@ class CompetingRisks(Study):
     covariates
         The columns for a regression: their names in ``data``, a dict of their values, or a formula
         such as ``"log(nodes) + age * stage"``. A missing value leaves its row out only of a model
-        that uses that column.
+        that uses that column. With ``data`` in an engine, give names or a formula.
     exposed_from
         When each subject's exposure began, written as the times are; a blank means never. Each row
         is split there into the groups "unexposed" and "exposed", which avoids immortal time. An

@@ -64,7 +64,8 @@ class MultiState(Study):
     order
         The groups to put first, in this order. The first is the reference.
     data
-        The frame or dict whose columns the other arguments name.
+        The frame or dict whose columns the other arguments name. A DuckDB relation, Polars
+        LazyFrame or PySpark DataFrame is counted inside its engine.
     origin, unit, from_unit, date_order
         Time 0, the unit of results, the unit of plain numbers, and "dmy", "mdy" or "ymd" for dates
         as text. See ``SurvivalData``.
@@ -88,7 +89,7 @@ class MultiState(Study):
     covariates
         The columns for a regression: their names in ``data``, a dict of their values, or a formula
         such as ``"log(nodes) + age * stage"``. A missing value leaves its row out only of a model
-        that uses that column.
+        that uses that column. With ``data`` in an engine, give names or a formula.
 
     Examples
     --------

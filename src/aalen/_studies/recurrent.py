@@ -79,7 +79,8 @@ class RecurrentEvents(Study):
         The value or values of ``terminal`` that mark those rows, if it has other codes. It may then
         be the same column as ``status``.
     data
-        The frame or dict whose columns the other arguments name.
+        The frame or dict whose columns the other arguments name. Start/stop rows in a DuckDB
+        relation, Polars LazyFrame or PySpark DataFrame are counted inside that engine.
     origin, unit, from_unit, date_order
         Time 0, the unit of results, the unit of plain numbers, and "dmy", "mdy" or "ymd" for dates
         as text. See ``SurvivalData``.
@@ -99,7 +100,7 @@ class RecurrentEvents(Study):
     covariates
         The columns for a regression: their names in ``data``, a dict of their values, or a formula
         such as ``"log(nodes) + age * stage"``. A missing value leaves its row out only of a model
-        that uses that column.
+        that uses that column. With ``data`` in an engine, give names or a formula.
 
     Examples
     --------

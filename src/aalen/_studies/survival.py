@@ -107,7 +107,7 @@ class SurvivalData(Study):
     covariates
         The columns for a regression: their names in ``data``, a dict of their values, or a formula
         such as ``"log(nodes) + age * stage"``. A missing value leaves its row out only of a model
-        that uses that column.
+        that uses that column. With ``data`` in an engine, give names or a formula.
     exposed_from
         When each subject's exposure began, written as the times are; a blank means never. Each row
         is split there into the groups "unexposed" and "exposed", which avoids immortal time. An

@@ -49,6 +49,8 @@ class Additive(AdditiveResults):
     blank in any term is left out. The model stops when too few remain at risk to determine every
     coefficient, and ``summary`` says when that is. It does not take strata.
 
+    The rows may stay in DuckDB, Polars or Spark, except for the robust variance and ``adjusted``.
+
     Parameters
     ----------
     var_type

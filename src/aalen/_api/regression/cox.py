@@ -31,6 +31,9 @@ class Cox(CurveMethods, Diagnostics, PresentationMethods, Saving):
     a baseline hazard of its own. A row with a blank in any term is left out. ``summary`` says how
     each column was read, and how many rows its blanks cost.
 
+    The rows may stay in DuckDB, Polars or Spark, which then reads them several times. Residuals,
+    ``concordance``, ``by_period`` and ``adjusted`` need them in memory.
+
     Parameters
     ----------
     ties

@@ -33,6 +33,7 @@ class FineGray(CurveMethods, Diagnostics, Saving, PresentationMethods):
     It takes counts, weights, clusters and strata, but not late entry or start/stop rows. It gives
     no residuals, concordance, test of proportional hazards or ratios by period. Its ``curves``
     and ``adjusted`` give the cause's cumulative incidence F, or with ``on="hazard"``, −log(1 − F).
+    It needs the rows in memory.
 
     Parameters
     ----------
