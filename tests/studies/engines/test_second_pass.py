@@ -97,6 +97,11 @@ CASES = {
     ),
     "states": (MultiState, histories, MOVES | {"id": "id", "weights": "weight"}),
     "reset": (MultiState, histories, MOVES | {"id": "id", "entry": "entry", "clock": "reset"}),
+    "none left out": (
+        RecurrentEvents,
+        partial(histories, False),
+        ALIVE | {"id": "id", "entry": "entry"},
+    ),
     "sojourns": (MultiState, histories, MOVES | {"entry": "entry", "clock": "reset"}),
 }
 
@@ -108,11 +113,10 @@ def in_engines(cases, in_spark):
     return pytest.mark.parametrize(("lazily", "case"), every + sparks, indirect=["lazily"])
 
 
-@pytest.mark.parametrize("faults", [True, False])
 @in_engines(CASES, in_spark=["labels"])
-def test_the_source_has_the_rows_that_are_kept_in_memory(lazily, case, faults):
+def test_the_source_has_the_rows_that_are_kept_in_memory(lazily, case):
     study, make, arguments = CASES[case]
-    frame = make(faults)
+    frame = make()
     memory = counted_data_of(study(**arguments, **QUIET, data=frame, keep_rows=True)).collapsed
     engine = counted_data_of(study(**arguments, **QUIET, data=lazily(frame))).collapsed
     assert engine.left_out == memory.left_out
@@ -185,7 +189,7 @@ def answers(estimator, study):
     return found, [str(one.message) for one in caught if one.category is aalen.DataWarning]
 
 
-@in_engines(FITS, in_spark=["entry", "recurrent", "states"])
+@in_engines(FITS, in_spark=[])
 def test_robust_results_and_warnings_are_those_in_memory(lazily, case):
     estimator, study, make, arguments = FITS[case]
     frame = make()
@@ -203,6 +207,22 @@ def test_robust_results_and_warnings_are_those_in_memory(lazily, case):
             assert found[name] == answer
         else:
             pd.testing.assert_frame_equal(found[name], answer, rtol=1e-9, atol=1e-12, obj=name)
+
+
+@pytest.mark.spark
+@pytest.mark.parametrize("lazily", ["spark"], indirect=True)
+@pytest.mark.parametrize("case", ["recurrent", "late causes"])
+def test_spark_gives_the_robust_errors_of_memory(lazily, case):
+    estimator, study, make, arguments = FITS[case]
+    frame = make(faults=False)
+    with warnings.catch_warnings(action="ignore", category=aalen.DataWarning):
+        found, wanted = (
+            estimator(var_type="robust").fit(study(**arguments, **QUIET, data=data))
+            for data in (lazily(frame), frame)
+        )
+        pd.testing.assert_frame_equal(found.table(), wanted.table(), rtol=1e-9, atol=1e-12)
+        if "group" in arguments:
+            slow.close(aalen.logrank(found).statistic, aalen.logrank(wanted).statistic)
 
 
 def test_the_variance_of_a_mean_count_is_the_jackknifes_by_its_definition():

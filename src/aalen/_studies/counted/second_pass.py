@@ -5,7 +5,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property, partial
 from itertools import islice
 
 import numpy as np
@@ -128,7 +128,7 @@ class SecondPass:
         starts = np.flatnonzero(np.append(True, differs))
         assert both.total_weight is not None
         return cluster_sums.Cells(
-            self.source,
+            cache(partial(self.source.rows, "the robust variance")),  # it is slow to plan
             {name: values[order[starts]] for name, values in columns.items()},
             np.add.reduceat(both.total_weight[order], starts),
         )

@@ -6,7 +6,7 @@ stratum, state, time and outcome. An influence is linear in the rows, so it is e
 one subject of each cell. The engine joins those values to the rows, and sums them by cluster.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import narwhals.stable.v2 as nw
@@ -14,22 +14,22 @@ import numpy as np
 
 from aalen._core.arrays import Array, Floats, Ints
 from aalen._studies.engines.backends import join_table, on_both_sides
-from aalen._studies.engines.source import Source, check_unchanged, collect
+from aalen._studies.engines.source import check_unchanged, collect, reading_again
 from aalen._studies.histories.history import FROM_THE_START
-
-_PURPOSE = "the robust variance"
 
 
 class Cells(NamedTuple):
     """The cells of a study, in order of time within each group, and the rows that they have."""
 
-    source: Source
+    #: Returns ``Source.rows``.
+    rows: Callable[[], Any]
     #: The time and the codes of each cell, under the names that ``Source.rows`` gives them.
     columns: Mapping[str, Array]
     #: What the first pass counted in each cell: the weight that leaves, and the rows that enter.
     counted: Floats
 
 
+@reading_again()
 def inner_products(cells: Cells, values: Floats, pairs: Sequence[tuple[int, int]]) -> Floats:
     """Return Σ UⱼUₖ over the clusters for each pair (j, k), as (pairs,).
 
@@ -46,6 +46,7 @@ def inner_products(cells: Cells, values: Floats, pairs: Sequence[tuple[int, int]
     return np.array([result[f"{j}_by_{k}"][0] for j, k in pairs], dtype=float)
 
 
+@reading_again()
 def running_products(cells: Cells, values: Floats, block: Ints) -> tuple[Floats, Floats]:
     """Return for each cell Σ w·R, as (cells, size), and Σ w², both over the clusters.
 
@@ -80,6 +81,7 @@ def running_products(cells: Cells, values: Floats, block: Ints) -> tuple[Floats,
     return products, squares
 
 
+@reading_again()
 def cluster_moments(cells: Cells, events: Floats) -> dict[str, Floats]:
     """Return sums over the ids of each group, from which their effective number follows.
 
@@ -116,7 +118,7 @@ def _rows_by_cell(cells: Cells, at_exit: dict[str, Array], at_entry: dict[str, A
     Every row gets an ``id``, a ``scale`` by which its influence is multiplied, and a ``check``
     whose sum shows whether the rows are still those that were counted.
     """
-    rows, size = cells.source.rows(_PURPOSE), len(cells.counted)
+    rows, size = cells.rows(), len(cells.counted)
     present, columns = rows.collect_schema().names(), dict(cells.columns)
     absent = {"entry": FROM_THE_START, "counts": 1.0, "weights": 1.0}
     rows = rows.with_columns(

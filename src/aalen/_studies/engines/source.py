@@ -34,7 +34,7 @@ _GONE = ("ConnectionException", "CatalogException", "IOException", "FileNotFound
 
 
 @contextmanager
-def _reading_again() -> Iterator[None]:
+def reading_again() -> Iterator[None]:
     """Turn an engine's error for data that is no longer there into a DataError with a remedy."""
     try:
         with refusing_spent_streams():
@@ -121,7 +121,7 @@ class Source:
         labels = {name: column.take(chosen) for name, column in self.labels.items()}
         return replace(self, labels=labels, codes=codes)
 
-    @_reading_again()
+    @reading_again()
     def rows(
         self, purpose: str, extra: Mapping[str, str] | None = None, continued: bool = False
     ) -> Any:
@@ -162,7 +162,7 @@ class Source:
         )
 
 
-@_reading_again()
+@reading_again()
 def fetch(query: Any) -> Any:
     """Run a query on ``Source.rows`` whose result is small, and return a Narwhals frame."""
     return gather(query)
