@@ -2,6 +2,7 @@
 
 import io
 import json
+import pickle
 from itertools import pairwise
 from pathlib import Path
 
@@ -104,6 +105,8 @@ def test_robust_limits_without_events_or_with_one_cluster():
 
 def test_counts_alone_give_no_robust_limits():
     study = study_of("cgd", pl.from_pandas(DATA["cgd"]).lazy())
+    pd.testing.assert_frame_equal(study.rates(100), study_of("cgd").rates(100))
+    study = pickle.loads(pickle.dumps(study))  # which parts it from its engine
     with pytest.warns(DataWarning, match="no limits.*limits='poisson'"):
         assert study.rates(100).lower.isna().all()
     with pytest.raises(DataError, match="need subjects' rows"):
