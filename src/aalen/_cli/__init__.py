@@ -4,7 +4,7 @@ Read ``commands`` first; ``layout_commands`` has those for wide tables and count
 flags to ``job``, which reads the file and fits the model, and ``output`` then prints and writes the
 results. ``flags`` declares the shared flags and converts them to the library's arguments.
 ``columns_command`` and ``suggest`` are ``aalen columns``. ``regression_commands`` and
-``regression_output`` are ``aalen cox``.
+``regression_output`` are ``aalen cox``, and ``merge_command`` is ``aalen merge``.
 """
 
 import atexit

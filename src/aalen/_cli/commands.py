@@ -31,8 +31,7 @@ from aalen._cli.flags.options import (
     method,
 )
 from aalen._cli.flags.reliability import TrendVariance, TrendWithAge, trend_tables
-from aalen._cli.flags.result_options import Results
-from aalen._cli.job import Job, merge_files
+from aalen._cli.job import Job
 from aalen._cli.layout_commands import (
     Layout,
     competing_wide,
@@ -40,6 +39,7 @@ from aalen._cli.layout_commands import (
     run_survival,
     warranty,
 )
+from aalen._cli.merge_command import merge
 from aalen._cli.regression_commands import cox
 from aalen._errors import DataError, flags_for
 from aalen._version import __version__
@@ -428,30 +428,7 @@ app.command(multistate_wide, sort_key=3)
 app.command(warranty, sort_key=7)
 
 
-@app.command(sort_key=9)
-def merge(
-    *files: Annotated[str, Parameter(help="Fits written by --save. A single fit is just shown.")],
-    keep_sites: Annotated[
-        bool, method("Keep the sites as groups, named after their files.")
-    ] = False,
-    sites: Annotated[
-        str | None, method("Keep the sites as groups with these names, such as Oslo,Bergen.")
-    ] = None,
-    rename: Annotated[
-        list[str] | None,
-        method("Rename a group column that differs between fits, as OLD=NEW. May be repeated."),
-    ] = None,
-    results: Results | None = None,
-) -> None:
-    """Pool saved fits, exactly as if their rows had been pooled.
-
-    Try:
-
-    ```
-    aalen merge oslo.json bergen.json --keep-sites --plot pooled.png
-    ```
-    """
-    merge_files(list(files), keep_sites, sites, rename or [], results or Results())
+app.command(merge, sort_key=9)
 
 
 @app.command(sort_key=0)
