@@ -39,3 +39,23 @@ def test_the_additive_model_gives_the_difference_of_the_means():
     assert found.estimate.tolist() == pytest.approx([2 / 2, 6 / 2 - 2 / 2])
     # Arm 0's subjects have 1 event more and 1 fewer than expected, and arm 1's have as expected.
     assert found.std_err.tolist() == pytest.approx([np.sqrt(2) / 2] * 2)
+
+
+def test_efrons_rule_does_not_remove_a_subject_several_times(lazily):
+    for rows in (ROWS, lazily(ROWS)):
+        model = aalen.Cox().fit(study(rows))
+        assert model.coefficients().estimate.item() == pytest.approx(6 / 2)
+        assert "Breslow" in str(model.summary)
+    assert aalen.screen(study(ROWS)).estimate.item() == pytest.approx(6 / 2)
+    one_at_a_time = ROWS[ROWS.start < ROWS.stop]
+    for rows in (one_at_a_time, lazily(one_at_a_time)):
+        assert "Efron" in str(aalen.Cox().fit(study(rows)).summary)
+
+
+def test_subgroups_follow_the_same_rule():
+    rows = pd.concat([ROWS.assign(site="x"), ROWS.assign(site="y", id=ROWS.id + "2")])
+    columns = {"entry": "start", "status": "event", "id": "id", "group": "arm"}
+    found = aalen.subgroups(
+        aalen.RecurrentEvents("stop", **columns, covariates=["site"], data=rows)
+    )
+    assert found.estimate.tolist()[-2:] == pytest.approx([6 / 2] * 2)

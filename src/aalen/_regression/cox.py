@@ -137,11 +137,31 @@ def fit_cox(study: Study, method: Method) -> RegressionFit:
     )
 
 
+def with_ties_rule(method: Method, counted: CountedData) -> Method:
+    """Return the method with Breslow's rule for ties if a subject has several events at one time.
+
+    Efron's rule would remove that subject from the risk set once for each of them. The later
+    events are in rows of zero length.
+    """
+    if counted.design.event_ends_risk or method.options.get("ties") != "efron":
+        return method
+    rows = counted.kept_rows if counted.second_pass is None else counted.second_pass.tallies
+    if rows is None or rows.entry is None:
+        return method
+    if ((rows.time - rows.entry <= counted.table.width) & (rows.outcome > 0)).any():
+        return replace(method, options={**method.options, "ties": "breslow"})
+    return method
+
+
 def with_variance(
     method: Method, counted: CountedData, ids_repeat: bool
 ) -> tuple[Method, list[Note]]:
-    """Return the method with its ``var_type`` chosen and checked, and any warnings about it."""
+    """Return the method with its ``var_type`` chosen and checked, and any warnings about it.
+
+    Its rule for ties, if it has one, becomes that of ``with_ties_rule``.
+    """
     warnings: list[Note] = []
+    method = with_ties_rule(method, counted)
     if method.options["var_type"] is None:
         var_type = "robust" if needs_robust_variance(counted, ids_repeat) else "model"
         method = replace(method, options={**method.options, "var_type": var_type})

@@ -37,7 +37,8 @@ class Cox(CurveMethods, Diagnostics, PresentationMethods, Saving):
     Parameters
     ----------
     ties
-        The rule for tied events: "efron" or "breslow".
+        The rule for tied events: "efron" or "breslow". If a subject has several recurrent events
+        at one time, only Breslow's rule applies, and it is used.
     var_type
         "model" or "robust". By default it is robust under weights or repeated ids. "model" is
         refused for sampling weights and for recurrent events.

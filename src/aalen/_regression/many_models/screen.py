@@ -15,7 +15,7 @@ from aalen._inference.comparison.checks import check_variance
 from aalen._notes import warn
 from aalen._progress import with_progress
 from aalen._regression.coding import Coding
-from aalen._regression.cox import CoxFit, fit_rows, needs_robust_variance
+from aalen._regression.cox import CoxFit, fit_rows, needs_robust_variance, with_ties_rule
 from aalen._regression.many_models.markers import markers_of
 from aalen._regression.model_rows import ModelRows
 from aalen._regression.subjects import Subjects, ids_are_subjects
@@ -49,7 +49,7 @@ class Screen:
         if counted.kept_rows is None:  # rows made from the counts would be in another order
             counted = replace(counted, kept_rows=counted.ordered_rows)
         rows = ModelRows.of(counted, "a screen", markers.adjusted_for)
-        self._by_id = ids_are_subjects(counted)
+        self._by_id, method = ids_are_subjects(counted), with_ties_rule(method, counted)
         self._efron, var_type = method.options["ties"] == "efron", method.options["var_type"]
         self._robust = (
             var_type == "robust" if var_type else needs_robust_variance(counted, rows.ids_repeat)

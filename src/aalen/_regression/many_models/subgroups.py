@@ -14,7 +14,7 @@ from aalen._estimates.fit import Method
 from aalen._inference.comparison.checks import check_variance
 from aalen._notes import warn
 from aalen._progress import with_progress
-from aalen._regression.cox import fit_rows, needs_robust_variance
+from aalen._regression.cox import fit_rows, needs_robust_variance, with_ties_rule
 from aalen._regression.model_rows import ModelRows
 from aalen._regression.subjects import Subjects, ids_are_subjects
 from aalen._regression.wald import hazard_ratios, wald_test
@@ -44,7 +44,7 @@ class Subgroups:
             remedy = option("covariates" if counted.covariates is None else "group")
             raise DataError(f"no subgroup analysis can be made: {reason}. Set {remedy}.")
         assert counted.covariates is not None
-        self.counted, self.method = counted, method
+        self.counted, self.method = counted, with_ties_rule(method, counted)
         reference = method.options["reference"]
         first = 0 if reference is None else find_label("group", reference, counted.groups)
         self.reference = counted.groups[first]
