@@ -54,7 +54,11 @@ def _fit_sums(data: DataInEngine, labels: Mapping[str, Any], limit: float) -> Ad
     total = moments[cells.informative & (cells.sign > 0)].sum(axis=0)
     scale = np.sqrt(total.diagonal() / total[0, 0])
     scale[is_constant(centre, scale)] = np.inf
-    kept = independent_columns(total / scale / scale[:, None], total[0, 0])
+    # ``total`` includes rows that enter and leave between two event times. They are in no risk
+    # set, so the rank is judged by the sum of XᵀYX over the event times.
+    n_times = cells.sign * sets.sum_over_time(np.ones(len(sets.time)))
+    at_risk = np.einsum("c,cij->ij", n_times, moments)
+    kept = independent_columns(at_risk / scale / scale[:, None], at_risk[0, 0])
     centre, scale = centre[kept], scale[kept]
     moments = moments[:, kept[:, None], kept] / scale / scale[:, None]
 
@@ -66,7 +70,7 @@ def _fit_sums(data: DataInEngine, labels: Mapping[str, Any], limit: float) -> Ad
     design = SummedDesign(inverses, rescaling(centre, scale), of_events[:, 0, 0])
     increments = np.einsum("ijt,tj->ti", inverses, of_events[:, 0])
 
-    # The model goes on after its last event for as long as XᵀYX keeps its rank.
+    # After the last event, the estimates hold for as long as XᵀYX has full rank.
     last = np.flatnonzero(used)[-1]
     ceiling = max(min(limit, np.append(sets.time, np.inf)[last + 1]), sets.time[last])
     is_later_exit = (cells.sign > 0) & (cells.time >= sets.time[last])

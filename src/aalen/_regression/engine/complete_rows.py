@@ -31,9 +31,9 @@ from aalen._studies.engines.window_ops import is_blank
 
 #: About this many rows are brought into memory, to centre the columns and to start the search.
 SAMPLE_ROWS = 100_000
-#: More levels than this are not brought back, since a factor may have far fewer.
+#: At most this many distinct values are fetched. That is enough to refuse a factor as too large.
 _MOST_LEVELS = 10_000
-#: The codes that a row may have, besides that of its outcome.
+#: The columns of integer codes that a row may have, besides its outcome.
 _CODES = ("group", "stratum", "source")
 
 
@@ -45,20 +45,20 @@ class HoldsFrame:
 
 
 class _Detached:
-    """What stands for an engine's frame after pickling. It refuses any use."""
+    """A placeholder for an engine's frame after pickling. Any use of it raises an error."""
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("__"):
             raise AttributeError(name)
         raise DataError(
             "the engine's rows must be read again for this, and a model that was pickled or copied "
-            "has lost its way to them. Fit it again."
+            "is not connected to them. Fit it again."
         )
 
 
 @dataclass(frozen=True, eq=False)
 class CompleteRows(HoldsFrame):
-    """What ``ModelRows`` is in memory: a study's rows without a blank in any variable."""
+    """The complete cases of a study in an engine. ``ModelRows`` is its counterpart in memory."""
 
     counted: CountedData
     coding: Coding
@@ -69,8 +69,9 @@ class CompleteRows(HoldsFrame):
     levels: Mapping[str, nw.Expr]
     columns: list[nw.Expr]
     ranges: dict[str, tuple[float, float]]
-    #: A few rows without variables that give the same counts at every time, and a random sample.
+    #: Rows in memory, with counts and no covariates, that have the same risk table as ``frame``.
     follow_up: ModelRows
+    #: A random sample of ``frame`` in memory, with its covariates.
     sample: ModelRows
 
     @classmethod
@@ -95,10 +96,7 @@ class CompleteRows(HoldsFrame):
             for expression in expressions
             if expression.code != "v0" and not is_declared_factor(expression)
         }
-        n_rows, missing, ranges = _survey(frame, variables, alias, numeric, computed)
-        check_unchanged(
-            n_rows + sum(missing.values()), counted.rows - sum(counted.left_out.values())
-        )
+        n_rows, missing, ranges = _survey(frame, counted, variables, alias, numeric, computed)
         for name in missing:
             frame = frame.filter(~is_blank(alias[name], types[alias[name]]))
 
@@ -169,7 +167,7 @@ def _with_variables(
 def _computed(
     expression: Expression, numbers: Mapping[str, nw.Expr], variables: Mapping[str, Column]
 ) -> nw.Expr:
-    """Return an expression of a formula, or refuse it if one of its variables is no number."""
+    """Translate a formula's expression for the engine. All its variables must be numeric."""
     for name in expression.variables:
         if name not in numbers:
             remedy = "Cast it to a number in the engine"
@@ -181,14 +179,16 @@ def _computed(
 
 def _survey(
     frame: Any,
+    counted: CountedData,
     variables: Mapping[str, Column],
     alias: Mapping[str, str],
     numeric: list[str],
     computed: Mapping[Expression, nw.Expr],
 ) -> tuple[int, dict[str, int], dict[str, tuple[float, float]]]:
-    """Return the complete rows, the rows that each variable's blanks cost, and the numbers' ranges.
+    """Return the number of complete rows, of rows lost to each variable, and each number's range.
 
-    This is one pass. It refuses a number that is infinite, and a term that is undefined.
+    A row with several blanks is counted under the first. This is one pass. It refuses a number
+    that is infinite, a term that is undefined, and data that has changed since it was counted.
     """
     types, complete = frame.collect_schema(), len(variables)
     blanks = [nw.when(is_blank(alias[n], types[alias[n]])).then(k) for k, n in enumerate(variables)]
@@ -202,11 +202,16 @@ def _survey(
     found = collect(
         frame.group_by("first_blank").agg(
             nw.len().alias("rows"),
+            nw.col("counts").sum(),
             *(nw.col(f"number_{k}").min().alias(f"low_{k}") for k in range(len(number))),
             *(nw.col(f"number_{k}").max().alias(f"high_{k}") for k in range(len(number))),
             *(nw.col(f"undefined_{k}").sum() for k in range(len(computed))),
         )
     )
+    cells = counted.kept_rows if counted.second_pass is None else counted.second_pass.tallies
+    assert cells is not None
+    assert cells.counts is not None
+    check_unchanged(found["counts"].sum(), cells.counts.sum())
     for k, name in enumerate(numeric):
         if np.isinf([found[f"low_{k}"], found[f"high_{k}"]]).any():
             infinite = frame.filter(nw.col(f"number_{k}").abs() == np.inf).select(nw.len())
@@ -226,7 +231,7 @@ def _survey(
 
 
 def _like(variable: Column, values: Any) -> Column:
-    """Return a variable with the values of a collected series."""
+    """Return a copy of ``variable`` that holds ``values``, a series fetched from the engine."""
     if variable.role == "group":
         return replace(variable, values=np.asarray(values.to_numpy(), dtype=np.int64))
     column = own_copy(convert(variable.role, values.to_native()))
@@ -248,7 +253,8 @@ def _as_kept_rows(sample: Any) -> KeptRows:
 def exits_and_entries(frame: Any) -> Any:
     """Return each row with ``side`` 0 and, if it has an entry, again with side 1 at that time.
 
-    Sums by exit and by entry are far fewer than sums by their pairs.
+    A sum over a risk set is the sum over later exits less that over later entries. Grouping them
+    separately gives far fewer cells than grouping by (entry, exit).
     """
     if "entry" not in frame.collect_schema():
         return frame.with_columns(side=nw.lit(0))
