@@ -52,13 +52,18 @@ def probability_variances(groups: Sequence[Transitions]) -> list[Floats]:
 
 
 def _on_census(transitions: Transitions, census: int) -> Floats:
-    """Return the influence of one subject in each state on the shares of a census's states."""
+    """Return the influence of a subject in each state on the distribution over the states.
+
+    A census is a time at which that distribution is read from those at risk, to start the
+    estimate. The result is (the subject's state, states).
+    """
     shares = transitions.census_shares[census]
     influence = (np.eye(len(shares)) - shares) / (transitions.census_sizes[census] or 1.0)
     return np.asarray(influence * (shares > 0)[:, None])  # an empty state has only rounding errors
 
 
 def _squares(counted: CountedData, processes: list[Process]) -> list[Floats]:
+    """Return each process's Σ UUᵀ over the clusters at every step, where U is the influence."""
     second_pass = counted.second_pass
     assert second_pass is not None
     return influence_in_engine.summed_squares(

@@ -113,9 +113,10 @@ class DataInEngine(HoldsFrame, ModelData):
         )
 
     def by_time(self, frame: Any, sums: Sequence[nw.Expr], paired: bool = False) -> Cells:
-        """Return the aggregates ``sums`` of some of ``with_columns``, by cell.
+        """Group a frame from ``with_columns`` into cells, and return the aggregates ``sums``.
 
-        If ``paired``, a cell has both an entry and an exit, and none has a negative sign.
+        If ``paired``, rows are grouped by entry and exit together. That gives more cells, but none
+        is subtracted. The counts at risk are checked against those of the earlier passes.
         """
         keys = [name for name in ("stratum", "time", "outcome") if name in frame.collect_schema()]
         if paired and "entry" in frame.collect_schema():
@@ -167,7 +168,7 @@ class DataInEngine(HoldsFrame, ModelData):
         return cells, moments
 
     def _snapped(self, times: Floats) -> Floats:
-        """Return each time as it is in ``follow_up``: the earliest of its near ties."""
+        """Replace times that differ only by rounding with the earliest, as in ``follow_up``."""
         return self._times[self._times.searchsorted(times, "right") - 1]
 
     @cached_property

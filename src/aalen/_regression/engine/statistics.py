@@ -31,7 +31,10 @@ def lower_median(frame: Any, number: nw.Expr, low: float, high: float) -> float:
 
 
 def information_by_group(frame: Any, by_id: bool, by_group: bool) -> dict[int, Information]:
-    """Return what ``measure`` does for each group, or for all rows as the group 0, in one pass."""
+    """Return each group's effective numbers of events and of clusters, in one pass.
+
+    This is ``information.measure`` for an engine. Without ``by_group``, all rows are group 0.
+    """
     counts, weights, event = nw.col("counts"), nw.col("weights"), nw.col("outcome")
     units = frame.with_columns(
         group=nw.col("group") if by_group else nw.lit(0),

@@ -1,4 +1,4 @@
-"""What the robust variance needs of a study whose rows stay in an engine.
+"""The sums over clusters for a robust variance, when a study's rows stay in an engine.
 
 ``engines/cluster_sums.py`` explains the cells, and has the queries.
 """
@@ -33,7 +33,7 @@ class SecondPass:
     tallies: KeptRows
 
     def __reduce__(self) -> tuple[object, ...]:
-        """Pickle as None, as the source does."""
+        """Pickle as None, since a connection to an engine does not outlive its process."""
         return type(None), ()
 
     @property
@@ -68,13 +68,14 @@ class SecondPass:
         return np.concatenate(products)
 
     def running_products(self, values: Floats, block: Ints) -> tuple[Floats, Floats]:
-        """Return ``cluster_sums.running_products``."""
+        """Return the sums for the variance at every time: see ``cluster_sums.running_products``."""
         return cluster_sums.running_products(self._checked_cells(), values, block)
 
     def moments_of(self, group: int | None, code: tuple[int, int] | None) -> dict[str, float]:
-        """Return one group's ``cluster_sums.cluster_moments``, or for None their totals.
+        """Return the sums that give a group's effective number of clusters; for None, all groups'.
 
-        The events are those with this source state and outcome, or for None all. Their sums are
+        They are those of ``cluster_sums.cluster_moments``. ``code`` is the source state and the
+        outcome of the events to count, or None for all events. The sums of those events are
         named ``events``, ``square_events`` and ``most``.
         """
         codes, by_group = self._moments

@@ -19,7 +19,7 @@ from aalen._studies.histories.history import FROM_THE_START
 
 
 class Cells(NamedTuple):
-    """The cells of a study, in order of time within each group, and the rows that they have."""
+    """The cells of a study, in order of time within each group, with the source of their rows."""
 
     #: Returns ``Source.rows``.
     rows: Callable[[], Any]
@@ -113,7 +113,7 @@ def cluster_moments(cells: Cells, events: Floats) -> dict[str, Floats]:
 
 
 def _rows_by_cell(cells: Cells, at_exit: dict[str, Array], at_entry: dict[str, Array]) -> Any:
-    """Return the rows with their two cells, and with the given columns of each.
+    """Join each row to the cell of its exit and that of its entry, and to their given columns.
 
     Every row gets an ``id``, a ``scale`` by which its influence is multiplied, and a ``check``
     whose sum shows whether the rows are still those that were counted.
@@ -143,7 +143,10 @@ def _rows_by_cell(cells: Cells, at_exit: dict[str, Array], at_entry: dict[str, A
 
 
 def _mark(cell: Any) -> Any:
-    """Return a number from 1 to 1,009 that differs much between neighbouring cells."""
+    """Return a cell's multiplier in the checksum, from 1 to 1,009.
+
+    Neighbouring cells get very different ones, so that a row that has moved changes the sum.
+    """
     return cell * 389 % 1009 + 1
 
 

@@ -27,7 +27,7 @@ from aalen._studies.histories.history import FROM_THE_START
 
 #: The flags of a history that decide whether a row of a multi-state study is kept, and its outcome.
 STATE_FLAGS = ("instant", "reached")
-#: What stands for a blank among labels that are numbers, since no engine joins on a null.
+#: The join key of a missing numeric label, since no engine joins on a null.
 _BLANK = -1e300
 #: The errors for a closed connection, a dropped table and a missing file.
 _GONE = ("ConnectionException", "CatalogException", "IOException", "FileNotFoundError")
@@ -62,7 +62,7 @@ class Source:
     labels: dict[str, Column]
     #: The ``time`` and any ``entry`` of each cell, exactly as ``rows`` has them.
     cell_times: dict[str, Floats]
-    #: What keeps the engine from giving the rows, and the remedy, if anything does.
+    #: Why the rows cannot be read again, and the remedy, to end a message. None if they can.
     obstacle: str | None = None
     #: The codes that each combination of ``labels`` has in the study.
     codes: dict[str, Array] = field(default_factory=dict)
@@ -186,7 +186,11 @@ def check_unchanged(seen: ArrayLike, counted: ArrayLike) -> None:
 
 
 def as_key(frame: Any, name: str, column: Column) -> tuple[Any, Array]:
-    """Return the frame with a column of labels cast to text or floats, and ``column`` likewise."""
+    """Make join keys of a column of labels: text, or else floats, with a placeholder for blanks.
+
+    Return the frame with its column ``name`` converted, and the same labels in memory, ``column``,
+    converted in the same way.
+    """
     dtype, blank = frame.collect_schema()[name], column.missing()
     values = [column.value(row) for row in np.flatnonzero(~blank).tolist()]
     if dtype in (nw.String, nw.Categorical, nw.Enum) and all(isinstance(x, str) for x in values):
