@@ -235,7 +235,12 @@ def test_counts_of_an_engine_are_enough():
     counted = aalen.Parametric().fit("time", data=duckdb.from_df(rows), **columns)
     assert_allclose(counted.means(), aalen.Parametric().fit("time", data=rows, **columns).means())
     with pytest.raises(aalen.DataError, match=r"robust variance.*needs the rows"):
-        aalen.Parametric().fit("time", data=duckdb.from_df(rows), weights="entry")
+        aalen.Parametric().fit("time", data=duckdb.from_df(rows), weights="time", **columns)
+    found, wanted = (
+        aalen.Parametric().fit("time", data=data, weights="time").means()
+        for data in (duckdb.from_df(rows), rows)
+    )
+    assert_allclose(found, wanted)
 
 
 def test_report_is_of_the_fitted_distribution(tmp_path):

@@ -243,18 +243,6 @@ FITS = [
         {"weights": None, "counts": "w"},
         ALL,
     ),
-    (
-        lambda **o: survival("t", data=lazy(), var_type="robust")(**o),
-        "Collect the rows first",
-        {"data": ROWS},
-        ALL,
-    ),
-    (
-        lambda **o: survival("t", data=lazy(), var_type="robust")(**o),
-        "another variance",
-        {"var_type": "aalen"},
-        ALL,
-    ),
     # What is asked of a fit
     (then(pair(), lambda m, **o: m.curve(**o).Hf(3)), "Choose with group=", {"group": "a"}, ALL),
     (

@@ -1,3 +1,4 @@
+import pickle
 from fractions import Fraction
 
 import duckdb
@@ -104,10 +105,13 @@ def test_a_fit_without_its_rows_refuses_or_warns_as_its_design_demands(tmp_path)
     KaplanMeier(var_type="robust").fit(study("weights")).save(tmp_path / "fit.json")
     with pytest.raises(DataError, match="rows in memory"):
         hazard_ratio(aalen.load(tmp_path / "fit.json"))
+    recurrent, clustered = (study(name, duckdb.from_df(rows(name))) for name in ("cgd", "eyes"))
+    agrees(hazard_ratio(clustered), r("eyes")["efron"], "robust")
+    recurrent, clustered = pickle.loads(pickle.dumps((recurrent, clustered)))  # without the engine
     with pytest.raises(DataError, match="rows in memory"):
-        hazard_ratio(study("cgd", duckdb.from_df(rows("cgd"))))
+        hazard_ratio(recurrent)
     with pytest.warns(DataWarning, match="independent.*rows in memory"):
-        table = hazard_ratio(study("eyes", duckdb.from_df(rows("eyes"))))
+        table = hazard_ratio(clustered)
     agrees(table, r("eyes")["efron"], "model")
 
 
