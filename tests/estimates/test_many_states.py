@@ -132,3 +132,37 @@ def test_the_last_at_risk_fail_of_causes_whose_weights_do_not_add_up_exactly():
     of_cause = np.array([[1, 1, 0, 0], [0, 0, 1, 0], [0, 0, 0, 1]])
     residuals = of_cause - (of_cause @ weights)[:, None]
     close(table["std_err"] ** 2, residuals**2 @ weights**2, 1e-12)
+
+
+@pytest.mark.parametrize("cells", [1, recurrence.CELLS])
+@pytest.mark.parametrize("clustered", [False, True])
+def test_robust_errors_keep_their_digits_when_light_rows_follow_heavy_ones(
+    cells, clustered, monkeypatch
+):
+    monkeypatch.setattr(recurrence, "CELLS", cells)
+    random, n = np.random.default_rng(35), 40
+    time, source = random.exponential(size=n), random.integers(0, 3, n)
+    target = (source + random.integers(1, 3, n)) % 3
+    entry = time * random.random(n) * (random.random(n) < 0.6)
+    weight = np.exp(random.normal(0, 3, n))
+    cluster = np.arange(n)
+    if clustered:  # twelve subjects have a second sojourn
+        cluster[-12:], entry[-12:], source[-12:] = cluster[:12], time[:12], target[:12]
+        time[-12:], target[-12:] = time[-12:] + time[:12], (source[-12:] + 1) % 3
+
+    # The imaginary part gives the derivative by each cluster's weight, without a subtraction.
+    moved = weight * (1 + 1e-40j * (cluster == np.unique(cluster)[:, None]))
+    p, expected = np.tile([1 + 0j, 0, 0], (len(moved), 1)), []
+    for row in np.argsort(time):
+        stay = (entry < time[row]) & (time > time[row]) & (source == source[row])
+        staying = moved[:, stay].sum(axis=1)
+        p[:, target[row]] += p[:, source[row]] * moved[:, row] / (staying + moved[:, row])
+        p[:, source[row]] *= staying / (staying + moved[:, row])
+        expected.append(np.linalg.norm(p.imag * 1e40, axis=0))
+
+    with quietly():
+        rows = {"source": source, "target": target, "entry": entry, "weights": weight}
+        study = aalen.MultiState(time, **rows, id=cluster if clustered else None)
+        table = aalen.AalenJohansen(var_type="robust", initial=0).fit(study).table(np.sort(time))
+    np.testing.assert_allclose(table.std_err, np.transpose(expected).ravel(), 1e-6, 1e-8)
+    assert (table.std_err[table.estimate.isin([0, 1])] == 0).all()

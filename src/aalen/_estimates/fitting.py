@@ -280,7 +280,5 @@ def _robust_variances_in_engine(curves: list[Probability], counted: CountedData)
         if place == 0 or not counted.design.states:
             of_groups = in_engine.probability_variances([one.transitions for one in alike])
         for group, curve in enumerate(alike):
-            # No weight can move a probability of 0 or 1, so its variance is only rounding error.
-            inside = np.abs(curve.values() - 0.5) < 0.5 - 1e-15
-            variances[group, place] = of_groups[group][curve.state] * inside
+            variances[group, place] = of_groups[group][curve.state]
     return np.concatenate([variances[key] for key in sorted(variances)])

@@ -4,16 +4,28 @@ A step takes the state probabilities p, a row vector, to pM. Here M = I + ΔH, a
 of increments of the cumulative transition hazards. Step 0 is the initial distribution.
 """
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import combinations_with_replacement
 from typing import NamedTuple
 
 import numpy as np
 
 from aalen._core.arrays import Floats, Ints
-from aalen._core.estimators.recurrence import added_squares, variances
+from aalen._core.estimators.recurrence import (
+    Recurrence,
+    added_squares,
+    blocks_of,
+    put_known_squares,
+    variances,
+)
 from aalen._core.estimators.transition_matrices import Increments, TransitionMatrices, staying
+from aalen._core.running_sums import exact_cumsum, exact_parts
 from aalen._core.sorting import changes, codes_of, in_order
+
+#: If weights differ by more than this factor, their squares at risk are summed exactly.
+_UNEQUAL = 100.0
 
 
 class Sojourns(NamedTuple):
@@ -97,12 +109,41 @@ class ProductIntegral:
         """
         states, (cluster, move, change) = len(self.start), self._changes(sojourns)
         blocks = added_squares(self._with_risk_sets, self._moves, cluster, move, change)
+        least = sojourns.weight.min(initial=np.inf)
+        if sojourns.weight.max(initial=0.0) > _UNEQUAL * least:
+            blocks = self._with_exact_squares(blocks, move, change[:, states:], least)
         variance = variances(blocks, states)
         for of_state, column in zip(variance, change.T[:states], strict=True):
             # A variance this far below its terms is the rounding error of an exact 0.
             gross = np.bincount(move, column**2, self._moves).cumsum()
             of_state[of_state <= 1e-13 * gross] = 0.0
         return variance.take(self.latest_move, axis=1)
+
+    def _with_exact_squares(
+        self, blocks: Iterable[tuple[Recurrence, Floats]], move: Ints, joining: Floats, least: float
+    ) -> Iterator[tuple[Recurrence, Floats]]:
+        """Yield the blocks of ``added_squares``, with Σβᵀβ summed exactly.
+
+        Otherwise a heavy cluster leaves a rounding error in that sum, which swamps a later risk set
+        of light ones. ``move`` (n,) and ``joining`` (n, size of β) are the changes to β, in the
+        order of ``_changes``, and ``least`` is the least weight of a row.
+        """
+        # Every row that enters also leaves, so β is back at 0 before the next cluster begins.
+        at_risk = np.array([exact_cumsum(column) for column in joining.T])
+        at_risk[at_risk < least / 2] = 0.0
+        size, before_move = len(at_risk), {}
+        for i, j in combinations_with_replacement(range(size), 2):
+            if (product := at_risk[i] * at_risk[j]).any():
+                before_move[i, j] = np.zeros(self._moves + 1)
+                for part in exact_parts(product, 2 * len(product)):
+                    rises = np.bincount(move + 1, np.diff(part, prepend=0.0), self._moves + 1)
+                    before_move[i, j] += rises.cumsum()
+        for moves, block in zip(blocks_of(self._moves, self._size), blocks, strict=True):
+            known = np.zeros((moves.stop - moves.start, size, size))
+            for (i, j), squares in before_move.items():
+                known[:, i, j] = known[:, j, i] = squares[moves]
+            put_known_squares(*block, known)
+            yield block
 
     @cached_property
     def _source_probability(self) -> Floats:

@@ -186,3 +186,15 @@ def added_squares(
             kept_x[whose[last]], kept_before[whose[last]] = closing, block + 1
         since[: block + 1] = since[: block + 1] @ recurrence.product
         yield recurrence, added + added.mT
+
+
+def put_known_squares(recurrence: Recurrence, added: Floats, known: Floats) -> None:
+    """Change a block of ``added_squares`` in place, to use Σbᵀb that was found more precisely.
+
+    b is the last k entries of x, which only the inputs change, and ``known`` is (steps, k, k): the
+    owners' Σbᵀb just before each step. The recurrence then carries only the rest of Σxᵀx.
+    """
+    first = added.shape[1] - known.shape[1]
+    rows_of_b = recurrence.matrices[:, first:]
+    added += rows_of_b.mT @ known @ rows_of_b
+    added[:, first:, first:] = 0.0

@@ -105,11 +105,13 @@ class Probability(Estimate):
         return self.steps.value.repeat(lengths)
 
     def with_variance(self, variance: Floats) -> "Probability":
-        """Return the curve with another variance, which is given at every step."""
+        """Return the curve with the robust variance, which is given at every step."""
         variance = variance.reshape(len(self.table.time) + 1)
         if self.changes is not None:
             variance = variance[np.append(0, self.changes + 1)]
-        return replace(self, steps=Moments(self.steps.value, variance))
+        # No weight can move a probability of 0 or 1, so its variance is only rounding error.
+        is_certain = np.abs(self.steps.value - 0.5) >= 0.5 - 1e-15
+        return replace(self, steps=Moments(self.steps.value, np.where(is_certain, 0.0, variance)))
 
     def value_at(self, rows: Ints) -> Floats:
         return self.steps.value[self._step(rows)]
@@ -205,7 +207,7 @@ def robust_variances(
         rate = ratio(curve.table.counts.events, at_risk)
         influence = MarginalInfluence(of_cause, None, rows.outcome > 0, rate, all_causes)
         variance = np.append(0.0, influence.variance(origin=values[-1]))
-        is_rounding_error = (values == 1) | (variance < (1e-12 * values) ** 2)
+        is_rounding_error = variance < (1e-12 * values) ** 2
         yield np.where(is_rounding_error, 0.0, variance)
 
 

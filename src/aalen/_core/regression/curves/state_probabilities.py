@@ -11,7 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from aalen._core.arrays import Bools, Floats, Ints
-from aalen._core.estimators.recurrence import Recurrence, added_squares, blocks_of, variances
+from aalen._core.estimators.recurrence import (
+    Recurrence,
+    added_squares,
+    blocks_of,
+    put_known_squares,
+    variances,
+)
 from aalen._core.sorting import search, unique
 
 
@@ -143,9 +149,7 @@ class StateProbabilities:
                 # since their rounding error would swamp the rest.
                 later = np.cumsum(added[::-1, states:, states:], axis=0)[::-1]
                 risks = _squared_risks(influences, its_steps.stop) - later
-                of_risks = recurrence.matrices[:, states:]
-                added += of_risks.mT @ risks @ of_risks
-                added[:, states:, states:] = 0.0
+                put_known_squares(recurrence, added, risks)
                 yield recurrence, added
 
         return variances(blocks(), states).T
