@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, Generic, TypeVar
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from aalen._core.estimators.aalen_johansen import incidence, occupation
 from aalen._core.estimators.ghosh_lin import MarginalInfluence
 from aalen._core.estimators.influence import Influence
 from aalen._core.estimators.transition_matrices import staying
+from aalen._core.regression.curves.recent import Recent
 from aalen._core.risk_table import RiskTable, at_common_times, events_at
 from aalen._estimates.quantities.covariance import IncrementCovariance
 from aalen._estimates.quantities.estimate import (
@@ -27,7 +28,6 @@ from aalen._estimates.quantities.transitions import Events, Transitions
 from aalen._studies.columns.labels import find_label
 from aalen._studies.counted.counted_data import CountedData
 
-Made = TypeVar("Made")
 #: The states among which one competing cause is followed. The other causes are one.
 _FREE, _THIS_CAUSE, _OTHER_CAUSES = range(3)
 _VARIANCE_NAMES = {
@@ -35,23 +35,6 @@ _VARIANCE_NAMES = {
     "greenwood": "the Greenwood-type variance (Andersen et al. 1993)",
     "robust": ROBUST_VARIANCE,
 }
-
-
-class _LastMade(Generic[Made]):
-    """Makes something large on demand, and keeps only what was made last.
-
-    The curves of a group share one, so that its memory does not grow with their number.
-    """
-
-    def __init__(self, make: Callable[..., Made]) -> None:
-        self._make = make
-        self._last: tuple[tuple[Any, ...], Made] | None = None
-
-    def __call__(self, *arguments: Any) -> Made:
-        last = self._last
-        if last is None or last[0] != arguments:
-            self._last = last = arguments, self._make(*arguments)
-        return last[1]
 
 
 @dataclass(frozen=True, eq=False)
@@ -177,10 +160,11 @@ def incidences(counted: CountedData, group: int, var_type: str) -> Iterator[Prob
     events, at_risk = [table.counts.events for table in tables], tables[0].counts.at_risk
     results = list(incidence(events, at_risk, var_type == "aalen"))
     end = _end_of_follow_up(tables[0], absorbed=sum(values[-1] for _, values, _ in results))
-    among_causes = _LastMade(partial(_among_causes, counted))
+    recent = Recent[Transitions](1)  # shared, so that memory does not grow with the causes
     for index, table, (rows, *result) in zip(indices, tables, results, strict=True):
         steps = Moments(*result)
-        transitions, risk_table = partial(among_causes, index), partial(counted.table.curve, index)
+        transitions = partial(recent.get, index, partial(_among_causes, counted, index))
+        risk_table = partial(counted.table.curve, index)
         yield Probability(
             table, steps, _THIS_CAUSE, var_type, transitions, risk_table, end, changes=rows
         )
@@ -257,8 +241,10 @@ def occupations(
     end = _end_of_follow_up(by_state, absorbed=value[absorbing, -1].sum())
     (transition, row, number), arrivals = transitions.events, np.zeros_like(counts.events)
     np.add.at(arrivals.ravel(), transitions.targets.take(transition) * len(time) + row, number)
-    make_transitions = _LastMade(among_states)
-    risk_table = _LastMade(partial(_table_of_all_states, counted, group))
+    # Both are large, so they are made on demand, once for all the states.
+    make_transitions = partial(Recent[Transitions](1).get, group, among_states)
+    all_states = partial(_table_of_all_states, counted, group)
+    risk_table = partial(Recent[RiskTable](1).get, group, all_states)
     for state in range(states):
         table = RiskTable.single(
             time,

@@ -1,5 +1,6 @@
 """A store of the large arrays that were used last, so that many curves need bounded memory."""
 
+from collections import OrderedDict
 from collections.abc import Callable, Hashable
 from typing import Generic, TypeVar
 
@@ -10,11 +11,11 @@ class Recent(Generic[Value]):
     """Keeps the ``size`` values that were last asked for. The others are made again on demand."""
 
     def __init__(self, size: int) -> None:
-        self._size, self._values = size, dict[Hashable, Value]()
+        self._size, self._values = size, OrderedDict[Hashable, Value]()
 
     def get(self, key: Hashable, make: Callable[[], Value]) -> Value:
         value = self._values.pop(key, None)
         self._values[key] = value = make() if value is None else value
         if len(self._values) > self._size:
-            self._values.pop(next(iter(self._values)), None)
+            self._values.popitem(last=False)
         return value
