@@ -64,7 +64,7 @@ print(duckdb.sql('''
         select sum(status * b.gain - b.drift + a.drift) as influence
         from rows join sums a on a.day = start join sums b on b.day = stop group by unit
     )
-''').fetchone()[0])
+''').fetchall()[0][0])
 """
 
 
