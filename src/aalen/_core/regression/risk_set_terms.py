@@ -124,6 +124,16 @@ class RiskSetTerms(ABC):
             mean[self._ties] += (self._spread / growth)[:, None] * self._away
         return relative_variance, mean
 
+    def hazard_slopes(self) -> tuple[Floats, Floats]:
+        """Return how each increment of ``hazard`` depends on the risk set, as two arrays (times,).
+
+        The first is its fall for each unit of risk that joins. The second is the part of that fall
+        which a row that fails then is spared, under Efron's rule.
+        """
+        fall, spared = self.hazard_error_terms()[0] * self.hazard**2, np.zeros(len(self.hazard))
+        spared[self._ties] = (self.at_risk * fall - self.hazard)[self._ties] / self._failing
+        return fall, spared
+
     def exposure(self, time_weight: Floats | None = None) -> Floats:
         """Return the baseline hazard over each row's time at risk, as (rows,)."""
         hazard, spared = self.hazard, self._spared

@@ -144,16 +144,17 @@ class EngineCovariance(IncrementCovariance):
         return self.jackknife.of_sum(weights) if self.counted.source.shares_ids else np.empty(0)
 
     def draws(self, count: int, random: np.random.Generator) -> Iterator[Floats]:
-        raise self._refusal()
+        raise _cannot_simulate(self.purpose)
 
     def error(self, multipliers: Floats) -> Floats:
-        raise self._refusal()
+        raise _cannot_simulate(self.purpose)
 
-    def _refusal(self) -> NeedsRowsError:
-        return NeedsRowsError(
-            f"{self.purpose} needs the rows in memory, because it simulates each subject's or "
-            f"cluster's error. {collect_advice()}, or use the pointwise intervals."
-        )
+
+def _cannot_simulate(purpose: str) -> NeedsRowsError:
+    return NeedsRowsError(
+        f"{purpose} needs the rows in memory, because it simulates each subject's or "
+        f"cluster's error. {collect_advice()}, or use the pointwise intervals."
+    )
 
 
 def robust_covariance(
@@ -191,3 +192,25 @@ class InfluenceCovariance(IncrementCovariance):
 
     def error(self, multipliers: Floats) -> Floats:
         return self.of_multipliers(multipliers[: self.n_clusters])
+
+
+class InfluenceInEngine(InfluenceCovariance):
+    """The covariance UᵀU of ``size`` increments, when U stays in an engine.
+
+    Weights a stand in for their influence U @ a, and ``products`` returns aᵀUᵀUb for each pair.
+    """
+
+    def __init__(
+        self, products: Callable[[Iterable[Iterable[Floats]]], Floats], size: int, purpose: str
+    ) -> None:
+        def refuse(multipliers: Floats) -> Floats:
+            raise _cannot_simulate(purpose)
+
+        super().__init__(np.asarray, refuse, size)
+        self._products = products
+
+    def variance(self, weights: Floats) -> float:
+        return float(self._products([(weights, weights)])[0])
+
+    def inner_products(self, pairs: Iterable[Iterable[Floats]]) -> Floats:
+        return self._products(pairs)

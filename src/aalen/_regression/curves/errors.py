@@ -1,18 +1,26 @@
 """The errors that all the curves of one Cox fit share, and their covariance."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
-from typing import NamedTuple
+from itertools import islice
+from typing import TYPE_CHECKING, NamedTuple, cast
 
 import numpy as np
 
 from aalen._core.arrays import Floats, Ints
 from aalen._core.regression.curves.baseline_influence import BaselineInfluence
 from aalen._core.regression.curves.subdistribution_influence import baseline_influence
-from aalen._estimates.quantities.covariance import InfluenceCovariance
+from aalen._estimates.quantities.covariance import InfluenceCovariance, InfluenceInEngine
 from aalen._estimates.quantities.estimate import ROBUST_VARIANCE
 from aalen._regression.cox import RegressionFit
+from aalen._regression.fitted import FittedRows
 from aalen._regression.model_rows import ModelRows
+
+if TYPE_CHECKING:
+    from aalen._regression.engine.cox import FittedInEngine
+
+#: One pass of an engine forms at most this many covariances, from about this many weights.
+_MOST_PAIRS, _MOST_WEIGHTS = 32, 200_000
 
 
 class Errors(NamedTuple):
@@ -76,8 +84,29 @@ class ModelErrors:
         if not self.robust:
             size = int(self._bounds[-1]) + self.n_units
             return InfluenceCovariance(self._modelled_sum, self._modelled_error, size)
+        if self.in_engine:
+            return InfluenceInEngine(self._engine_products, self.size, purpose)
         self.fit.models[0].rows_for(f"{purpose} with the robust variance")
         return InfluenceCovariance(self._robust_sum, self._robust_error, self.n_units)
+
+    @property
+    def in_engine(self) -> list["FittedInEngine"]:
+        """The fit of each model if the rows are in an engine, and otherwise none."""
+        fits = [m.fitted for m in self.fit.models if not isinstance(m.fitted, FittedRows | None)]
+        return cast("list[FittedInEngine]", fits)
+
+    def _engine_products(self, pairs: Iterable[Iterable[Floats]]) -> Floats:
+        """Return the robust covariance within each pair of gradients, which concern one model."""
+        waiting, products = iter(pairs), [np.empty(0)]
+        at_once = int(np.clip(_MOST_WEIGHTS // self.size, 1, _MOST_PAIRS))
+        while batch := [[self.split(one) for one in pair] for pair in islice(waiting, at_once)]:
+            products.append(np.zeros(len(batch)))
+            for k, fitted in enumerate(self.in_engine):
+                by_hazard = np.array([[one.hazards[k] for one in pair] for pair in batch])
+                by_beta = np.array([[one.coefficients[k] for one in pair] for pair in batch])
+                if by_hazard.any():
+                    products[-1] += fitted.robust_covariances(by_hazard, by_beta)
+        return np.concatenate(products)
 
     @cached_property
     def units(self) -> list[Units]:

@@ -45,6 +45,10 @@ class StratumBaseline:
         errors, covariance = self.errors, np.zeros(self.drift.shape)
         if not errors.robust:
             return self.running(self.model.baseline.variance[self.times]), covariance
+        if errors.in_engine:
+            variance, covariance = errors.in_engine[self.index].baseline_errors
+            from_zero = np.pad(covariance[self.times], ((1, 0), (0, 0)))
+            return np.append(0.0, variance[self.times])[self.passed], from_zero[self.passed]
         influence, units = errors.baseline_influences[self.index], errors.units[self.index]
         for k, of_units in enumerate(errors.coefficient_influences[self.index].T):
             covariance[:, k] = self.running(influence.error(units.changes(of_units))[self.times])
@@ -149,6 +153,8 @@ def patient_hazards(
     check_coefficients(fit, "curves")
     errors.covariance("curves")  # a loaded fit with the robust variance is refused here
     patients = Patients.of(counted, fit.coding, data, ranges_of(fit))
+    if errors.robust:  # the curves then keep their limits, though the engine be closed
+        _ = [fitted.baseline_errors for fitted in errors.in_engine]
     curves: list[tuple[dict[str, Any], Estimate]] = []
     for index, model in enumerate(fit.models):
         risks = patients.relative_risks(model.coefficients, model.baseline.centre)

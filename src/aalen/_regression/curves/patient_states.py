@@ -11,7 +11,7 @@ from aalen._core.arrays import Floats, Ints
 from aalen._core.regression.curves.recent import Recent
 from aalen._core.regression.curves.state_probabilities import StateProbabilities
 from aalen._core.risk_table import RiskTable, pool
-from aalen._errors import DataError, format_value, listing, option
+from aalen._errors import DataError, NeedsRowsError, collect_advice, format_value, listing, option
 from aalen._estimates.curve_list import CurveList
 from aalen._estimates.quantities.estimate import Estimate
 from aalen._estimates.quantities.state_probability import occupations
@@ -170,6 +170,12 @@ def patient_probabilities(fit: RegressionFit, data: Any, initial: Any) -> CurveL
     counted, errors = fit.counted, ModelErrors(fit)
     chain = Chain.of_states(counted, initial) if counted.states else Chain.of_causes(fit)
     check_coefficients(fit, "curves")
+    quantity = "state probability" if counted.states else "cumulative incidence"
+    if errors.robust and errors.in_engine:
+        raise NeedsRowsError(
+            f"a predicted {quantity} with the robust variance needs the study's rows in memory. "
+            f"{collect_advice()}, or pass {option('on', 'hazard')} for the cumulative hazards."
+        )
     errors.covariance("curves")  # a loaded fit with the robust variance is refused here
     patients = Patients.of(counted, fit.coding, data, ranges_of(fit))
     centres = np.array([model.baseline.centre for model in fit.models])
@@ -187,7 +193,6 @@ def patient_probabilities(fit: RegressionFit, data: Any, initial: Any) -> CurveL
         for (state, labels), table in zip(chain.labels.items(), tables, strict=True):
             estimate = PatientProbability(chain, state, baselines, table, x, risks[k])
             curves.append(({"group": label, **labels}, estimate))
-    quantity = "state probability" if counted.states else "cumulative incidence"
     found = patients.curve_list(fit.study, fit.method, f"predicted {quantity}", curves)
     notes = (chain.describe_start(), *found.notes) if counted.states else found.notes
     return replace(found, notes=notes, warnings=found.warnings + tie_warnings(fit))

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import narwhals.stable.v2 as nw
@@ -18,8 +19,8 @@ from aalen._regression.coding import Coding
 from aalen._regression.cox import CoxFit, RegressionFit, with_variance
 from aalen._regression.engine.complete_rows import CompleteRows, HoldsFrame
 from aalen._regression.engine.data import Cells, DataInEngine
-from aalen._regression.engine.design import constant, indicator_columns
-from aalen._regression.engine.sandwich import residual_products
+from aalen._regression.engine.design import combination, constant, indicator_columns
+from aalen._regression.engine.sandwich import Sandwich
 from aalen._regression.fitted import Fitted, FittedRows
 from aalen._studies.study import Study, counted_data_of
 
@@ -109,7 +110,7 @@ class _Likelihood(HoldsFrame):
 
     def with_risk(self, beta: Floats, shift: float) -> Any:
         """Return the rows with ``log_risk``, βx, and ``risk``, exp(βx − shift)."""
-        frame = self.frame.with_columns(log_risk=_combination(beta))
+        frame = self.frame.with_columns(log_risk=combination(beta))
         exponent = (nw.col("log_risk") - constant(shift)).clip(upper_bound=2 * _EXPONENT)
         return frame.with_columns(risk=exponent.exp())
 
@@ -133,19 +134,13 @@ class _Likelihood(HoldsFrame):
         """Return whether every event has the greatest ``direction``·x of its risk set."""
         if not direction.any():
             return False
-        frame, score = self.frame.with_columns(score=_combination(direction)), nw.col("score")
+        frame, score = self.frame.with_columns(score=combination(direction)), nw.col("score")
         ends = [score.min().alias("least"), score.max().alias("greatest")]
         cells = self.data.by_time(frame, ends, paired=True)
         is_exact = np.count_nonzero(direction) == 1
         return events_score_highest(
             cells.sets, cells.sums["least"], cells.sums["greatest"], is_exact
         )
-
-
-def _combination(beta: Floats) -> nw.Expr:
-    """Return βx."""
-    terms = [nw.col(f"x_{k}") * constant(beta[k]) for k in np.flatnonzero(beta)]
-    return nw.sum_horizontal(constant(0), *terms)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -194,17 +189,40 @@ class FittedInEngine(Fitted):
         return self.summary.total_weight / float(self.rows.counts.sum())
 
     def robust_covariance(self) -> Floats:
-        products = self._residual_products([np.ones(len(self.risk_sets.time))])
+        products = self._sandwich().residual_products([np.ones(len(self.risk_sets.time))])
         return np.asarray(self.inverse_information @ products @ self.inverse_information)
 
     def slope_sandwich(self, time_weight: Floats, cross: Floats) -> Floats:
         both = np.hstack([np.eye(len(cross)), -cross @ self.inverse_information])
-        return both @ self._residual_products([time_weight, np.ones(len(time_weight))]) @ both.T
+        products = self._sandwich().residual_products([time_weight, np.ones(len(time_weight))])
+        return both @ products @ both.T
 
-    def _residual_products(self, time_weights: list[Floats]) -> Floats:
+    @cached_property
+    def baseline_errors(self) -> tuple[Floats, Floats]:
+        """The robust variance of Σ dΛ for known β (times,), and its covariance with β (times, p).
+
+        Both are on the scale of ``Baseline``.
+        """
+        products, to_centre = self._sandwich().cumulative_products(), np.exp(-self.likelihood.shift)
+        with_coefficients = products[:, 1:] @ self._score_to_coefficients() * to_centre
+        return products[:, 0] * to_centre**2, with_coefficients
+
+    def robust_covariances(self, by_hazard: Floats, by_coefficients: Floats) -> Floats:
+        """Return the covariance within each pair of sums of ``Baseline.hazard`` and β, as (pairs,).
+
+        Their weights are (pairs, 2, times) and (pairs, 2, p).
+        """
+        by_score = by_coefficients @ self._score_to_coefficients().T
+        return self._sandwich().covariances(by_hazard * np.exp(-self.likelihood.shift), by_score)
+
+    def _score_to_coefficients(self) -> Floats:
+        """Return the derivative of the user's coefficients by the score, as (kept, size)."""
+        return np.asarray(self.inverse_information / self.scale @ np.eye(self.size)[self.kept])
+
+    def _sandwich(self) -> Sandwich:
         likelihood, cells = self.sums.at(self.maximum.beta)
         frame = self.sums.with_risk(likelihood.beta, likelihood.shift)
-        return residual_products(self.summary.data, frame, likelihood, cells, time_weights)
+        return Sandwich(self.summary.data, frame, likelihood, cells)
 
     def refitted(self, coding: Coding, choices: Iterable[Ints]) -> Iterator[Fitted]:
         return (FittedInEngine.of(self.summary, columns) for columns in choices)

@@ -10,7 +10,7 @@ from typing import Any
 import narwhals.stable.v2 as nw
 import numpy as np
 
-from aalen._core.arrays import Bools
+from aalen._core.arrays import Bools, Floats
 from aalen._errors import NeedsRowsError, collect_advice, format_value
 from aalen._regression.coding import Coding, Component
 from aalen._studies.columns.formula import Expression
@@ -58,6 +58,12 @@ def in_engine(expression: Expression, numbers: Mapping[str, nw.Expr]) -> nw.Expr
 def constant(number: float) -> nw.Expr:
     """Return a float64 constant. Without a type, DuckDB and Spark may take it as a decimal."""
     return nw.lit(float(number), dtype=nw.Float64)
+
+
+def combination(weights: Floats, name: str = "x") -> nw.Expr:
+    """Return Σ weightₖ·xₖ, for the columns ``name_0``, ``name_1`` and so on."""
+    terms = [nw.col(f"{name}_{k}") * constant(weights[k]) for k in np.flatnonzero(weights)]
+    return nw.sum_horizontal(constant(0), *terms)
 
 
 def design_columns(

@@ -20,11 +20,7 @@ class BaselineInfluence:
         rows, hazard, self._risk = likelihood.rows, likelihood.hazard, likelihood.risk
         sets, to_centre = rows.risk_sets, np.exp(-likelihood.shift)
         self._sets = replace(sets, careful=sets.loses_digits(likelihood.at_risk))
-        # An increment falls by ``fall`` for each unit of risk that joins its risk set.
-        fall = likelihood.hazard_error_terms()[0] * hazard**2
-        spared, tied = np.zeros(len(hazard)), rows.ties[0]
-        failing = sets.sum_of_events(self._risk * rows.total_weight)
-        spared[tied] = (likelihood.at_risk * fall - hazard)[tied] / failing[tied]
+        fall, spared = likelihood.hazard_slopes()
         self._fall = fall * to_centre
         #: What each row's own event adds to the increment at its time; 0 without an event.
         own_time = sets.stop * sets.event
