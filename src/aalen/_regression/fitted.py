@@ -65,6 +65,25 @@ class Fitted(ABC):
         """Yield a fit to the same rows for each choice of columns of the design matrix."""
 
 
+class FittedSums(Fitted):
+    """A fit whose rows are in an engine, which also forms the robust variances of its curves."""
+
+    @cached_property
+    @abstractmethod
+    def baseline_errors(self) -> tuple[Floats, Floats]:
+        """The robust variance of Σ dΛ for known β (times,), and its covariance with β (times, p).
+
+        Both are on the scale of ``Baseline``.
+        """
+
+    @abstractmethod
+    def robust_covariances(self, by_hazard: Floats, by_coefficients: Floats) -> Floats:
+        """Return the covariance within each pair of sums of ``Baseline.hazard`` and β, as (pairs,).
+
+        Their weights are (pairs, 2, times) and (pairs, 2, p).
+        """
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class FittedRows(Fitted):
     """A fit to rows in memory, which also gives residuals and adjusted curves.

@@ -2,27 +2,31 @@
 
 import pickle
 
-import duckdb
-import numpy as np
 import pandas as pd
 import pytest
+from pandas.testing import assert_frame_equal
 
 import aalen
+from aalen._api.regression.base import regression_fit_of
+from aalen._regression.engine import population
 from tests.regression.engine.test_as_in_memory import (
     PATIENTS,
     ROWS,
     TERMS,
     assert_same,
     both,
+    fitted,
     in_polars,
 )
 
-TIMES = [0, 1, 5, 20, 60]
+pytestmark = pytest.mark.filterwarnings("ignore:the comparison .* rests on few ")
+
+TIMES = [0, 5, 40]
 CLUSTERS = TERMS | {"id": "family", "entry": "entry", "strata": "site"}
 
 
-def curves_of(rows, lazily, patients=PATIENTS, on="survival", **columns):
-    return [model.curves(patients, on=on) for model in both(aalen.Cox, rows, lazily, **columns)[:2]]
+def curves_of(rows, lazily, **columns):
+    return [model.curves(PATIENTS) for model in both(aalen.Cox, rows, lazily, **columns)[:2]]
 
 
 def table(curves):
@@ -42,25 +46,21 @@ def test_clusters_that_span_strata(lazily):
     assert_same(*curves_of(ROWS, lazily, **CLUSTERS), table, compared)
 
 
-@pytest.mark.parametrize("source", [duckdb.from_df, in_polars])
-@pytest.mark.parametrize("more", [{}, {"entry": "entry"}])
-def test_weights_and_counts_without_ids(source, more):
-    memory, engine = curves_of(ROWS, source, **TERMS, weights="w", counts="n", **more)
-    assert_same(memory, engine, table, compared, lambda curves: curves.quantiles())
-
-
-def test_means_and_what_is_shown_or_kept(tmp_path):
-    memory, engine = curves_of(ROWS, in_polars, **TERMS, id="family", weights="w")
-    assert_same(memory, engine, lambda curves: curves.means(30))
+@pytest.mark.parametrize(
+    "more", [{"counts": "n"}, {"counts": "n", "entry": "entry"}, {"id": "family"}]
+)
+def test_weights(more):
+    memory, engine = curves_of(ROWS, in_polars, **TERMS, weights="w", **more)
+    assert_same(memory, engine, table, compared, lambda x: x.quantiles(), lambda x: x.means(30))
     assert str(engine.summary) == str(memory.summary)
+
+
+def test_robust_curves_are_reported_saved_and_pickled(tmp_path):
+    memory, engine = curves_of(ROWS, in_polars, covariates=["age"], id="family")
+    assert_same(memory, pickle.loads(pickle.dumps(engine)), table, compared)
     assert report(engine, tmp_path) == report(memory, tmp_path)
     engine.save(tmp_path / "curves.json")
     assert_same(memory, aalen.load(tmp_path / "curves.json"), table)
-
-
-def test_pickled_curves_keep_their_limits():
-    memory, engine = curves_of(ROWS, duckdb.from_df, **TERMS, id="family")
-    assert_same(memory, pickle.loads(pickle.dumps(engine)), table, compared)
 
 
 def test_recurrent_events():
@@ -100,6 +100,72 @@ def test_incidence_and_bands_are_refused_with_remedies_that_work():
     assert len(memory.curves(PATIENTS).table([5])) == 4
     memory, engine = (model.curves(PATIENTS, on="hazard") for model in (memory, engine))
     assert_same(memory, engine, table, compared)
-    with pytest.raises(aalen.DataError, match="band needs the rows in memory"):
+    with pytest.raises(aalen.DataError, match=r"band needs the rows in memory.* pointwise"):
         engine.plot(band=True)
-    assert memory.plot(band=True) is not None
+
+
+def assert_adjusted_alike(memory, engine):
+    for ask in (table, compared, lambda curves: curves.means(30)):
+        assert_frame_equal(ask(engine), ask(memory), rtol=1e-6, atol=1e-7)
+    assert str(engine.summary) == str(memory.summary)
+
+
+def test_adjusted_curves_of_subjects_who_share_bins(lazily):
+    rows = ROWS.assign(age=ROWS.age.round() + ROWS.w / 50)
+    columns = TERMS | {"entry": "entry", "strata": "site", "counts": "n"}
+    memory, engine, _ = both(aalen.Cox, rows, lazily, **columns)
+    assert len(population.binned_population(regression_fit_of(engine)).subjects) < 350
+    assert_adjusted_alike(memory.adjusted(), engine.adjusted())
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"group": "stage", "covariates": "age*stage + smoker:stage + nodes"},
+        {"group": "arm", "strata": ["arm", "site"], "covariates": ["age"]},
+        {"strata": "site", "covariates": ["age"]},
+        {"strata": "arm", "id": "row", "entry": "entry"},
+    ],
+)
+def test_adjusted_curves_of_other_designs(columns):
+    rows = ROWS.assign(row=ROWS.index)
+    make = lambda: aalen.Cox(reference={"stage": "II"} if "stage" in columns.values() else None)  # noqa: E731
+    memory, engine, _ = both(make, rows, in_polars, **columns)
+    assert_adjusted_alike(memory.adjusted(), engine.adjusted())
+
+
+def test_adjusted_curves_warn_of_groups_that_hardly_overlap():
+    rows = ROWS.assign(age=ROWS.age + 45 * (ROWS.arm == "drug"))
+    with pytest.warns(aalen.DataWarning, match="hardly overlap"):
+        fitted(aalen.Cox(), in_polars(rows), **TERMS)[0].adjusted()
+
+
+SPLIT = pd.concat(
+    [
+        ROWS.assign(entry=0.0, time=0.5, dead=False, row=ROWS.index),
+        ROWS.assign(entry=0.5, row=ROWS.index),
+    ]
+)
+
+
+@pytest.mark.parametrize(
+    ("rows", "more", "words"),
+    [
+        (ROWS, {"weights": "w"}, "robust variance"),
+        (SPLIT, {"entry": "entry", "id": "row"}, "repeated ids"),
+        (SPLIT, {"entry": "entry"}, "split into rows"),
+        (ROWS, {}, "over 100 combinations"),
+    ],
+)
+def test_adjusted_curves_that_need_the_rows(rows, more, words, monkeypatch):
+    monkeypatch.setattr(population, "MOST_BINS", 100)
+    memory, engine, _ = both(aalen.Cox, rows, in_polars, **TERMS, **more)
+    with pytest.raises(aalen.DataError, match=f"{words}.* Collect the rows first"):
+        engine.adjusted()
+    assert len(memory.adjusted().table([5])) == 2
+
+
+def test_rounded_covariates_need_fewer_bins(monkeypatch):
+    monkeypatch.setattr(population, "MOST_BINS", 100)
+    memory, engine, _ = both(aalen.Cox, ROWS.round({"age": -1}), in_polars, **TERMS)
+    assert_same(memory.adjusted(), engine.adjusted(), table)

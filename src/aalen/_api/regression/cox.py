@@ -14,9 +14,14 @@ from aalen._arguments import as_initial
 from aalen._estimates.curve_list import CurveList
 from aalen._estimates.fit import Method
 from aalen._regression.cox import RegressionFit, fit_cox
-from aalen._regression.curves.adjusted import adjusted_incidence, adjusted_survival
+from aalen._regression.curves.adjusted import (
+    adjusted_incidence,
+    adjusted_survival,
+    population_in_memory,
+)
 from aalen._regression.curves.patient_hazard import patient_curves
 from aalen._regression.curves.patient_states import patient_probabilities
+from aalen._regression.fitted import FittedSums
 from aalen._regression.model_rows import is_fitted_in_engine
 from aalen._regression.safeguards import with_warnings
 from aalen._studies.columns.convert import Values
@@ -108,7 +113,13 @@ class Cox(CurveMethods, Diagnostics, PresentationMethods, Saving):
 
     def _adjusted_curves(self, on: str) -> CurveList:
         fit = self._fitted()
-        return (adjusted_incidence if fit.counted.design.competing else adjusted_survival)(fit, on)
+        if fit.counted.design.competing:
+            return adjusted_incidence(fit, on)
+        if isinstance(fit.models[0].fitted, FittedSums):
+            from aalen._regression.engine.population import binned_population
+
+            return adjusted_survival(fit, on, binned_population)
+        return adjusted_survival(fit, on, population_in_memory)
 
     def _fit_with_warnings(self, study: Study) -> RegressionFit:
         method = Method("Cox", "Cox", self._options)

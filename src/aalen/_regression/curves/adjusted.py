@@ -1,6 +1,6 @@
 """Adjusted curves: each group's curve, averaged over the covariates of all the subjects."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -42,14 +42,23 @@ class HazardOfSurvival(Transformed):
         return self.source.describe()
 
 
-def adjusted_survival(fit: RegressionFit, on: str) -> CurveList:
+def population_in_memory(fit: RegressionFit) -> Population:
+    """Return the subjects that a fit's curves are averaged over, or refuse if it has no curves."""
+    population = Population.of(fit.counted, fit.coding, fit.models[0].rows_for("adjusted").rows)
+    check_coefficients(fit, "adjusted")
+    return population
+
+
+def adjusted_survival(
+    fit: RegressionFit, on: str, population_of: Callable[[RegressionFit], Population]
+) -> CurveList:
     """Return each group's adjusted survival from Cox's model, or minus its logarithm."""
     if not fit.counted.design.survival:
         raise DataError(
             f"adjusted survival needs one terminal event, and this study is {fit.counted.study}. "
             "Use curves, for stated covariates."
         )
-    population, estimates = averaged_survivals(fit)
+    population, estimates = averaged_survivals(fit, population_of=population_of)
     quantity = "survival probability" if on == "survival" else "cumulative hazard"
     curves = [
         ({"group": label}, estimate if on == "survival" else HazardOfSurvival(estimate))
@@ -82,10 +91,8 @@ def adjusted_incidence(fit: RegressionFit, on: str) -> CurveList:
             "under competing risks, adjusted gives cumulative incidence, which has no one hazard. "
             f"Leave out {option('on', 'hazard')}, or use curves for stated covariates."
         )
-    rows = fit.models[0].rows_for("adjusted").rows
-    population = Population.of(fit.counted, fit.coding, rows)
-    check_coefficients(fit, "adjusted")
-    errors = ModelErrors(fit, rows.take(population.first_rows))
+    population = population_in_memory(fit)
+    errors = ModelErrors(fit, population.subjects)
     by_cause = [actual_tables(population, cause) for cause in range(len(fit.models))]
     curves = []
     groups = population.groups
@@ -98,13 +105,13 @@ def adjusted_incidence(fit: RegressionFit, on: str) -> CurveList:
 
 
 def averaged_survivals(
-    fit: RegressionFit, event_type: int = 0
+    fit: RegressionFit,
+    event_type: int = 0,
+    population_of: Callable[[RegressionFit], Population] = population_in_memory,
 ) -> tuple[Population, list[AveragedSurvival]]:
     """Return the population of a fit's one model, and each group's mean of exp(−A·r) over it."""
-    rows = fit.models[0].rows_for("adjusted").rows
-    population = Population.of(fit.counted, fit.coding, rows)
-    check_coefficients(fit, "adjusted")
-    errors = ModelErrors(fit, rows.take(population.first_rows))
+    population = population_of(fit)
+    errors = ModelErrors(fit, population.subjects)
     tables, large, curves = actual_tables(population, event_type), LargeArrays(population), []
     for group, table in enumerate(with_progress(tables, len(tables), "Groups")):
         curves.append(AveragedSurvival(errors, population, group, table, large))

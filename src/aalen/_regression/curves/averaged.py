@@ -48,7 +48,7 @@ class AveragedSurvival(AdjustedCurve):
     """The mean survival if the whole population were in one group.
 
     The baseline and the coefficients are those of the first model in ``errors``, whose averaged
-    rows are the population's first rows. ``table`` has a row at each of the baseline's times.
+    rows are the population's subjects. ``table`` has a row at each of the baseline's times.
     If clusters span strata, each standard error costs a pass over the rows.
     """
 
@@ -66,7 +66,7 @@ class AveragedSurvival(AdjustedCurve):
     ) -> None:
         self.errors, self.table, self._group, self._large = errors, table, group, large
         self._share, self._stratum = population.share, population.strata(group)
-        self._total_weight = population.rows.total_weight[population.first_rows].sum()
+        self._total_weight = population.subjects.total_weight.sum()
         #: The baseline of every stratum is needed, so the curve ends where the first of them does.
         self._end = float(follow_up_ends(errors.fit)[0, self._stratum].min())
         model = errors.fit.models[0]
@@ -203,9 +203,10 @@ class AveragedSurvival(AdjustedCurve):
     def _strata_are_independent(self) -> bool:
         """Whether no cluster spans several strata."""
         pairs = [(self.errors.averaged_units.index, self._stratum)]
-        stratum = self.errors.fit.models[0].rows_for("a standard error").rows.rows.stratum
-        if self.errors.robust and stratum is not None:
-            pairs.append((self.errors.units[0].index, stratum))
+        if self.errors.robust:
+            stratum = self.errors.fit.models[0].rows_for("a standard error").rows.rows.stratum
+            if stratum is not None:
+                pairs.append((self.errors.units[0].index, stratum))
         of_unit = np.zeros(self.errors.n_units, dtype=np.int64)
         for unit, codes in pairs:
             of_unit[unit] = codes

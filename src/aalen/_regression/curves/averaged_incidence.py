@@ -136,5 +136,5 @@ def averaged_incidences(
         means = mean_incidences(baselines.hazard, risk, centred, share)
         for of_cause, mean in zip(strata, means, strict=True):
             of_cause[code] = _Stratum(baselines, subjects, pattern, mean)
-    total_weight = float(population.rows.total_weight[population.first_rows].sum())
+    total_weight = float(population.subjects.total_weight.sum())
     return [AveragedIncidence(*pair, total_weight) for pair in zip(strata, tables, strict=True)]

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from functools import cached_property
 from itertools import islice
-from typing import TYPE_CHECKING, NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,11 +13,8 @@ from aalen._core.regression.curves.subdistribution_influence import baseline_inf
 from aalen._estimates.quantities.covariance import InfluenceCovariance, InfluenceInEngine
 from aalen._estimates.quantities.estimate import ROBUST_VARIANCE
 from aalen._regression.cox import RegressionFit
-from aalen._regression.fitted import FittedRows
+from aalen._regression.fitted import FittedSums
 from aalen._regression.model_rows import ModelRows
-
-if TYPE_CHECKING:
-    from aalen._regression.engine.cox import FittedInEngine
 
 #: One pass of an engine forms at most this many covariances, from about this many weights.
 _MOST_PAIRS, _MOST_WEIGHTS = 32, 200_000
@@ -90,10 +87,9 @@ class ModelErrors:
         return InfluenceCovariance(self._robust_sum, self._robust_error, self.n_units)
 
     @property
-    def in_engine(self) -> list["FittedInEngine"]:
+    def in_engine(self) -> list[FittedSums]:
         """The fit of each model if the rows are in an engine, and otherwise none."""
-        fits = [m.fitted for m in self.fit.models if not isinstance(m.fitted, FittedRows | None)]
-        return cast("list[FittedInEngine]", fits)
+        return [m.fitted for m in self.fit.models if isinstance(m.fitted, FittedSums)]
 
     def _engine_products(self, pairs: Iterable[Iterable[Floats]]) -> Floats:
         """Return the robust covariance within each pair of gradients, which concern one model."""

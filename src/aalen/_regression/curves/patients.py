@@ -128,7 +128,7 @@ def study_table(counted: CountedData, stratum: int, event_type: int) -> RiskTabl
 
 def _stratum_sizes(counted: CountedData) -> Floats:
     """Return the subjects in each stratum, each of whom ends in one event or censoring."""
-    n_strata, rows = max(len(counted.strata), 1), counted.kept_rows
+    n_strata, rows = max(len(counted.strata), 1), counted.for_counting.kept_rows
     if counted.weighted and rows is not None:  # the tables hold sums of weights
         ends = np.ones(len(rows.time)) if rows.counts is None else rows.counts
         if rows.continued is not None:

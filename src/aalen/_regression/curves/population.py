@@ -51,29 +51,34 @@ class Population:
         groups = [labels[int(code)] for code in present]
         return cls(counted, coding, rows, _first_rows(counted, rows), groups, group, name)
 
+    @cached_property
+    def subjects(self) -> ModelRows:
+        """The rows that are averaged over."""
+        return self.rows.take(self.first_rows)
+
     @property
     def share(self) -> Floats:
         """Each subject's count times its weight, as a share of the total; (subjects,)."""
-        weight = self.rows.total_weight[self.first_rows]
+        weight = self.subjects.total_weight
         return np.asarray(weight / weight.sum())
 
     def matrix(self, group: int) -> Floats:
         """Return the design matrix if every subject were in ``groups[group]``; (subjects, p)."""
-        variables = {name: x.take(self.first_rows) for name, x in self.rows.variables.items()}
+        variables = dict(self.subjects.variables)
         if (name := self.counted.group_name) is not None:
             code = self.counted.groups.index(self.groups[group])
-            variables[name] = replace(variables[name], values=np.full(len(self.first_rows), code))
-        return self.coding.matrix(variables, len(self.first_rows))
+            variables[name] = replace(variables[name], values=np.full(len(self.subjects), code))
+        return self.coding.matrix(variables, len(self.subjects))
 
     def strata(self, group: int) -> Ints:
         """Return each subject's stratum if all were in ``groups[group]``; (subjects,).
 
         It is the subject's own, unless the groups are strata too.
         """
-        stratum = self.rows.rows.stratum
-        if stratum is None:
-            return np.zeros(len(self.first_rows), dtype=np.int64)
-        own = stratum[self.first_rows].astype(np.int64)
+        stratum, own = self.rows.rows.stratum, self.subjects.rows.stratum
+        if stratum is None or own is None:
+            return np.zeros(len(self.subjects), dtype=np.int64)
+        own = own.astype(np.int64)
         if not self.groups_are_strata:
             return own
         of_group = np.unique(stratum[self.group_of_row == group])

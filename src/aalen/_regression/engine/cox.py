@@ -21,7 +21,7 @@ from aalen._regression.engine.complete_rows import CompleteRows, HoldsFrame
 from aalen._regression.engine.data import Cells, DataInEngine
 from aalen._regression.engine.design import combination, constant, indicator_columns
 from aalen._regression.engine.sandwich import Sandwich
-from aalen._regression.fitted import Fitted, FittedRows
+from aalen._regression.fitted import Fitted, FittedRows, FittedSums
 from aalen._studies.study import Study, counted_data_of
 
 #: exp(βx − shift) is cut off at twice this exponent, and the shift is moved if it strays this far.
@@ -144,7 +144,7 @@ class _Likelihood(HoldsFrame):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class FittedInEngine(Fitted):
+class FittedInEngine(FittedSums):
     """A fit to an engine's sums. The robust variance and crude ratios read the rows again."""
 
     summary: ColumnSummary
@@ -195,23 +195,15 @@ class FittedInEngine(Fitted):
     def slope_sandwich(self, time_weight: Floats, cross: Floats) -> Floats:
         both = np.hstack([np.eye(len(cross)), -cross @ self.inverse_information])
         products = self._sandwich().residual_products([time_weight, np.ones(len(time_weight))])
-        return both @ products @ both.T
+        return np.asarray(both @ products @ both.T)
 
     @cached_property
     def baseline_errors(self) -> tuple[Floats, Floats]:
-        """The robust variance of Σ dΛ for known β (times,), and its covariance with β (times, p).
-
-        Both are on the scale of ``Baseline``.
-        """
         products, to_centre = self._sandwich().cumulative_products(), np.exp(-self.likelihood.shift)
         with_coefficients = products[:, 1:] @ self._score_to_coefficients() * to_centre
         return products[:, 0] * to_centre**2, with_coefficients
 
     def robust_covariances(self, by_hazard: Floats, by_coefficients: Floats) -> Floats:
-        """Return the covariance within each pair of sums of ``Baseline.hazard`` and β, as (pairs,).
-
-        Their weights are (pairs, 2, times) and (pairs, 2, p).
-        """
         by_score = by_coefficients @ self._score_to_coefficients().T
         return self._sandwich().covariances(by_hazard * np.exp(-self.likelihood.shift), by_score)
 

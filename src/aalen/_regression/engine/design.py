@@ -10,7 +10,7 @@ from typing import Any
 import narwhals.stable.v2 as nw
 import numpy as np
 
-from aalen._core.arrays import Bools, Floats
+from aalen._core.arrays import Bools, Floats, Ints
 from aalen._errors import NeedsRowsError, collect_advice, format_value
 from aalen._regression.coding import Coding, Component
 from aalen._studies.columns.formula import Expression
@@ -69,11 +69,16 @@ def combination(weights: Floats, name: str = "x") -> nw.Expr:
 def design_columns(
     coding: Coding, numbers: Mapping[str, nw.Expr], levels: Mapping[str, nw.Expr]
 ) -> list[nw.Expr]:
-    """Return the columns of ``coding.matrix``. ``levels`` has each factor's code, from 0."""
+    """Return the columns of ``coding.matrix``. ``levels`` has each factor's code, from 0.
+
+    If it lacks a factor, all of that factor's indicators are taken as 1.
+    """
 
     def columns_of(component: Component) -> list[nw.Expr]:
         if component.state is not None:
             return [in_engine(component.expression, numbers)]
+        if component.expression.variables[0] not in levels:
+            return [constant(1)] * len(component.levels)
         code, first = levels[component.expression.variables[0]], component.reference is not None
         return [(code == first + k).cast(nw.Float64) for k in range(len(component.levels))]
 
@@ -82,6 +87,19 @@ def design_columns(
         for term in coding.terms
         for factors in product(*map(columns_of, reversed(term.components)))
     ]
+
+
+def indicated_levels(coding: Coding, name: str | None) -> Ints:
+    """Return the code of the level of a factor that each column is for, or −1 if it is for all."""
+
+    def codes_of(component: Component) -> Ints:
+        if component.state is not None:
+            return np.array([-1])
+        codes = np.arange(len(component.levels)) + (component.reference is not None)
+        return codes if component.expression.variables[0] == name else np.full(len(codes), -1)
+
+    by_term = (product(*map(codes_of, reversed(term.components))) for term in coding.terms)
+    return np.array([max(codes) for columns in by_term for codes in columns], dtype=np.int64)
 
 
 def indicator_columns(coding: Coding) -> Bools:
