@@ -12,7 +12,7 @@ from aalen._core.estimators.aalen_johansen import incidence, occupation
 from aalen._core.estimators.ghosh_lin import MarginalInfluence
 from aalen._core.estimators.influence import Influence
 from aalen._core.estimators.transition_matrices import staying
-from aalen._core.regression.curves.recent import Recent
+from aalen._core.recent import Recent
 from aalen._core.risk_table import RiskTable, at_common_times, events_at
 from aalen._estimates.quantities.covariance import IncrementCovariance
 from aalen._estimates.quantities.estimate import (

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from aalen._core.arrays import Floats, Ints
+from aalen._core.recent import Recent
 from aalen._core.regression.curves.mixture import Factors, Mixture
-from aalen._core.regression.curves.recent import Recent
 from aalen._core.regression.risk_sets import sum_by
 from aalen._core.risk_table import RiskTable
 from aalen._estimates.quantities.covariance import InfluenceCovariance

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from aalen._core.arrays import Floats, Ints
-from aalen._core.regression.curves.recent import Recent
+from aalen._core.recent import Recent
 from aalen._core.regression.curves.state_probabilities import StateProbabilities
 from aalen._core.risk_table import RiskTable, pool
 from aalen._errors import DataError, NeedsRowsError, collect_advice, format_value, listing, option

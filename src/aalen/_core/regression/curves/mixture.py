@@ -10,7 +10,7 @@ import numpy as np
 
 from aalen._core import chebyshev
 from aalen._core.arrays import Floats
-from aalen._core.regression.curves.recent import Recent
+from aalen._core.recent import Recent
 
 #: The points for each unit of the scale's length, and those added. They give nine digits or more.
 _POINTS_PER_UNIT, _LEAST_POINTS = 8, 12
