@@ -123,7 +123,10 @@ def test_curves_read_side_by_side(rows, step):
     start, length, outcome, group, _ = rows
     table = counting.count(start + length, outcome > 1, entry=start, group=group, groups=3)
     curves, times = list(map(table.curve, range(3))), np.unique((start + length)[outcome > 1])
-    aligned = common_times.Alignment([c.time for c in curves], [c.events > 0 for c in curves])
+    with pytest.MonkeyPatch.context() as patch:  # so that the curves are merged in several periods
+        patch.setattr(common_times, "BLOCK", 1)
+        patch.setattr(common_times, "_SAMPLED", step)
+        aligned = common_times.Alignment([c.time for c in curves], [c.events > 0 for c in curves])
     assert np.array_equal(aligned.time, times)
     member = (group == np.arange(3)[:, None]) * 1
     for first in range(0, len(times), step):

@@ -1,14 +1,18 @@
 """Reading several curves at common times, by one merge of their rows instead of searches."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from aalen._core.arrays import Array, Bools, Floats, Ints
 from aalen._core.running_sums import BLOCK
-from aalen._core.sorting import changes
+from aalen._core.sorting import changes, codes_of
 from aalen._core.ties import run_starts
+
+#: One row in so many is looked at, to cut time into periods with about as many rows in each.
+_SAMPLED = 512
 
 
 class Steps(NamedTuple):
@@ -32,22 +36,21 @@ class Alignment:
     """
 
     def __init__(self, times: Sequence[Floats], marked: Sequence[Bools]) -> None:
-        pooled = np.concatenate(times)
-        order = pooled.argsort(kind="stable")  # which finds the ascending runs, and merges them
-        pooled, opens = pooled.take(order), np.concatenate(marked).take(order)
-        tied = (~changes(pooled)).nonzero()[0]
-        if len(tied):  # a time that several curves have is marked once, in the first of them
-            opens[run_starts(tied)[opens[tied]]] = True
-            opens[tied] = False
-        self.time: Floats = pooled.compress(opens)
-        latest = pooled.view(np.int64)  # reuse its memory
-        passed = -1
-        for start in range(0, len(order), BLOCK):
-            places = opens[start : start + BLOCK].astype(np.int64)
-            places[0] += passed
-            latest[order[start : start + BLOCK]], passed = places.cumsum(out=places), places[-1]
         #: For each curve's rows, the last of ``time`` at or before them, or -1.
-        self._latest: list[Ints] = np.split(latest, np.cumsum(list(map(len, times)))[:-1])
+        self._latest: list[Ints] = [np.empty(len(time), dtype=np.int64) for time in times]
+        time, filled = np.empty(sum(map(np.count_nonzero, marked))), 0
+        for period in _periods(times):
+            found, latest = _merge(
+                np.concatenate([x[rows] for x, rows in zip(times, period, strict=True)]),
+                np.concatenate([x[rows] for x, rows in zip(marked, period, strict=True)]),
+            )
+            latest += filled
+            for of_curve, rows in zip(self._latest, period, strict=True):
+                size = rows.stop - rows.start
+                of_curve[rows], latest = latest[:size], latest[size:]
+            time[filled : filled + len(found)] = found
+            filled += len(found)
+        self.time: Floats = time[:filled]
 
     def read(self, times: slice, at_risk: Sequence[Array], *events: Sequence[Array]) -> Floats:
         """Return Y and each of ``events`` at a slice of the times, as (columns, curves, times).
@@ -84,3 +87,26 @@ class Alignment:
         curves, size = len(self._latest), len(self.time)
         length = max(BLOCK // curves, min(BLOCK // 8, 8 * BLOCK // curves), 1)
         return [slice(start, min(start + length, size)) for start in range(0, size, length)]
+
+
+def _periods(times: Sequence[Floats]) -> Iterator[list[slice]]:
+    """Yield each curve's rows in successive periods of time, so that a merge fits the cache.
+
+    Many curves have longer periods, since each costs a loop over the curves.
+    """
+    sample = np.sort(np.concatenate([time[_SAMPLED::_SAMPLED] for time in times]))
+    step = max(BLOCK // _SAMPLED, len(times))
+    cuts = [[0, *time.searchsorted(sample[step::step]).tolist(), len(time)] for time in times]
+    for starts, stops in pairwise(zip(*cuts, strict=True)):
+        yield list(map(slice, starts, stops))
+
+
+def _merge(time: Floats, marked: Bools) -> tuple[Floats, Ints]:
+    """Return the distinct marked times, and the last of them at or before each row, or -1."""
+    order = time.argsort(kind="stable")  # which finds the ascending runs, and merges them
+    time, opens = time.take(order), marked.take(order)
+    tied = (~changes(time)).nonzero()[0]
+    if len(tied):  # a time that several curves have is marked once, in the first of them
+        opens[run_starts(tied)[opens[tied]]] = True
+        opens[tied] = False
+    return time.compress(opens), codes_of(order, opens)

@@ -24,11 +24,11 @@ def time_transform(events: Floats, at_risk: Floats, binomial: bool) -> tuple[Flo
     If S is undefined, or reaches 0 with half the events still to come, the proportion of all events
     that precede t is used instead. The arrays have shape (times,).
     """
-    survival = np.append(1.0, np.cumprod(1 - ratio(events, np.maximum(at_risk, events))))[:-1]
-    proportion = (np.cumsum(events) - events) / events.sum()
-    if binomial and survival[proportion <= 0.5].all():
+    survival = np.ones(len(events))
+    np.cumprod((1 - ratio(events, np.maximum(at_risk, events)))[:-1], out=survival[1:])
+    if binomial and events[survival == 0].sum() < events.sum() / 2:
         return 1 - survival, "the Kaplan–Meier transform of time"
-    return proportion, "the proportion of events that had occurred"
+    return (np.cumsum(events) - events) / events.sum(), "the proportion of events that had occurred"
 
 
 def slope_test(
