@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from aalen._core.arrays import Array, Bools, Floats, Ints
-from aalen._core.sorting import changes, codes_of
+from aalen._core.running_sums import BLOCK
+from aalen._core.sorting import changes, codes_of, search
 
 
 class Counts(NamedTuple):
@@ -149,7 +150,11 @@ class RiskTable:
         """Reduce ``values``, (rows,), within each curve, to (curves,). An empty curve gives 0."""
         out = np.zeros(self.curves)
         filled = np.diff(self.bounds) > 0
-        if filled.any():
+        if values.dtype != float and len(values) > BLOCK * self.curves:
+            # reduceat would first copy the whole column to floats.
+            for curve in np.flatnonzero(filled).tolist():
+                out[curve] = how.reduce(values[self.rows(curve)], dtype=float)
+        elif filled.any():
             out[filled] = how.reduceat(values, self.bounds[:-1][filled], dtype=float)
         return out
 
@@ -168,7 +173,7 @@ class RiskTable:
     def last_rows(self, times: Floats) -> Ints:
         """Return the last row at or before each time, or -1, as (curves, times)."""
         if len(self.bounds) == 2:
-            return self.time.searchsorted(self._reach(times, 1), "right")[None] - 1
+            return search(self.time, self._reach(times, 1), "right")[None] - 1
         after = self._first_above(self._reach(times, 1))
         return np.where(after > self.bounds[:-1, None], after - 1, -1)
 

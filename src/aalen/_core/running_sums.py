@@ -93,6 +93,15 @@ class RunningSums:
                 out[places] = sums.take(ordered[start:stop] - starts[block])
         return out.real.reshape(rows.shape), out.imag.reshape(rows.shape)
 
+    def first_sum(self, start: int, stop: int) -> Floats:
+        """Return 0, and then the first of the two sums at each row from ``start`` to ``stop``."""
+        pieces = [np.zeros(1)]
+        while start < stop:
+            block, offset = divmod(start, BLOCK)
+            pieces.append(self._stored_block(block, start).real[offset : offset + stop - start])
+            start += len(pieces[-1])
+        return np.concatenate(pieces)
+
     @cached_property
     def _only_block(self) -> Array:
         """The stored sums of a table that fits in one block, with a last 0 for row -1."""

@@ -5,7 +5,7 @@ import pytest
 import slow
 
 import aalen
-from aalen._core import running_sums
+from aalen._core import counting, risk_table, running_sums
 from aalen._core.estimators import cumulative_hazard
 from aalen._inference.summaries import quantiles
 
@@ -14,7 +14,7 @@ Z = 1.959963984540054
 
 @pytest.fixture(autouse=True)
 def short_blocks(monkeypatch):
-    for module in (running_sums, cumulative_hazard, quantiles):
+    for module in (risk_table, running_sums, cumulative_hazard, quantiles):
         monkeypatch.setattr(module, "BLOCK", 7)
 
 
@@ -40,6 +40,24 @@ def test_each_group_reads_its_own_part_of_the_shared_sums():
         rows = frame[frame.group == label]
         risk = slow.risk_table(rows.time, rows.status)
         slow.close(model.curve(label).Hf(times), [slow.nelson_aalen(risk, t)[0] for t in times])
+
+
+def test_each_group_has_its_own_restricted_mean_and_totals():
+    frame = slow.sample(90, 1).assign(group=np.arange(90) % 3)
+    model = aalen.KaplanMeier().fit("time", status="status", group="group", data=frame)
+    tau = frame.time.median()
+    for label, found in enumerate(model.means(tau).itertuples()):
+        rows = frame[frame.group == label]
+        risk = np.array(slow.risk_table(rows.time, rows.status), dtype=float)
+        time, events, at_risk = risk[risk[:, 0] < tau].T
+        areas = np.cumprod(1 - events / at_risk) * np.diff(time, append=tau)
+        later = areas[::-1].cumsum()[::-1]
+        slow.close(found.estimate, time[0] + areas.sum())
+        slow.close(found.std_err**2, later**2 @ (events / at_risk / (at_risk - events)))
+    table = counting.count(
+        frame.time.values, frame.status.values > 0, group=frame.group.values, groups=4
+    )
+    assert table.totals(table.counts.events).tolist() == [*frame.groupby("group").status.sum(), 0]
 
 
 def test_a_flat_stretch_at_the_median_may_end_in_the_next_block():

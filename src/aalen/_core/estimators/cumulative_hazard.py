@@ -52,10 +52,22 @@ class Cumulative:
             variance = pick(self.given_variance, rows)
         return hazard, variance
 
+    def values(self) -> Floats:
+        """Return H before the first row and at each row, as (rows + 1,)."""
+        rows = len(self.table.time)
+        if rows <= BLOCK or self._given_hazard is not None:
+            return self.at(np.arange(-1, rows))[0]
+        return self._sums.first_sum(self._first, self._first + rows)
+
     @cached_property
     def increments(self) -> Terms:
         """The increments of H and of its variance, each (rows,)."""
-        return self.rule.terms(self.table.events, self.table.at_risk)
+        of_rows = _Increments(self.table, self.rule)
+        hazard, variance = np.empty((2, len(self.table.time)))
+        for start in range(0, len(hazard), BLOCK):
+            rows = slice(start, start + BLOCK)
+            hazard[rows], variance[rows] = of_rows(rows)
+        return Terms(hazard, variance)
 
     @cached_property
     def event_rows(self) -> Ints:

@@ -78,7 +78,7 @@ class CumulativeHazard(Estimate):
         return np.where(np.isinf(self.value_at(last_rows)), np.inf, self.table.ends)
 
     def values(self) -> Floats:
-        return self.value_at(np.arange(-1, len(self.table.time)))
+        return self.sums.values()
 
     def propagate(self, error: Floats) -> Floats:
         return np.append(0.0, np.cumsum(error))

@@ -29,6 +29,10 @@ def hazard_band(
     first, last = curve.rows_at(np.array([start, stop]))
     event_rows = event_rows[max(np.searchsorted(event_rows, first, "right") - 1, 0) :]
     event_rows = event_rows[event_rows <= last]
+    rises = curve.hazard.is_product and not curve.fit.method.robust
+    if rises and len(event_rows) > 2 and grid_step(curve) is None:
+        # Kaplan–Meier's clock rises at every event, and without a grid only its span matters.
+        event_rows = event_rows[[0, -1]]
     variance = gamma_beta.band_centre(curve, event_rows).variance
     event_rows, variance = event_rows[variance > 0], variance[variance > 0]
     clock = np.log(np.maximum.accumulate(variance)) / 2

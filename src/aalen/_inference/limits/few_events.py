@@ -91,4 +91,6 @@ def events_seen(curve: FittedCurve, table: RiskTable, times: Floats) -> Floats:
 
 
 def _events_by(table: RiskTable, times: Floats) -> Floats:
-    return pick(np.cumsum(table.counts.events, dtype=float), table.last_rows(times)[0])
+    """Return a single curve's events up to each of ``times``, which may be in any order."""
+    rows, places = np.unique(table.last_rows(times)[0], return_inverse=True)
+    return np.cumsum(table.totals_between(table.counts.events, rows[None]), dtype=float)[places]

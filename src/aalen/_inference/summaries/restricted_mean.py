@@ -186,7 +186,9 @@ def origin_of(curve: FittedCurve) -> float:
 
 def _durations(curve: FittedCurve, tau: float) -> Floats:
     """Return how long each step lasts between the origin and ``tau``; shape (table rows + 1,)."""
-    return np.diff(np.minimum(curve.table.time, tau), prepend=origin_of(curve), append=tau)
+    edges = np.concatenate([[origin_of(curve)], curve.table.time, [tau]])
+    np.minimum(edges[1:], tau, out=edges[1:])
+    return np.diff(edges)
 
 
 def areas(curve: FittedCurve, taus: Floats) -> tuple[Estimate, list[Floats]]:
@@ -217,13 +219,13 @@ def mean(curve: FittedCurve, tau: float) -> float:
 def mean_with_error(curve: FittedCurve, tau: float, purpose: str = "mean_cb") -> ScalarEstimate:
     """Return the restricted mean with its variance. ``purpose`` names the caller in errors."""
     if (estimate := curve.estimate).is_smooth:
-        weights = estimate.exact_mean(tau).gradient[0]
+        value, weights = mean(curve, tau), estimate.exact_mean(tau).gradient[0]
     else:
         estimate, durations = _area(curve, tau)
-        weights = estimate.gradient(durations)
+        value, weights = float(durations @ estimate.values()), estimate.gradient(durations)
     covariance = estimate.covariance(purpose)
     return ScalarEstimate(
-        mean(curve, tau), covariance.variance(weights), covariance.influence(weights), covariance
+        value, covariance.variance(weights), covariance.influence(weights), covariance
     )
 
 
