@@ -1,5 +1,6 @@
 """A regression reads again from an engine exactly the rows that are at risk in the study."""
 
+import duckdb
 import numpy as np
 import pandas as pd
 import pytest
@@ -42,3 +43,17 @@ def test_additive_leaves_out_a_level_that_is_in_no_risk_set(lazily):
     found = aalen.Additive().fit("time", **columns, data=rows).table([6]).dropna(subset="estimate")
     expected = aalen.Additive().fit("time", **columns, data=ROWS).table([6])
     assert found.estimate.tolist() == pytest.approx(expected.estimate.tolist())
+
+
+def test_a_covariate_that_differs_at_each_reading_is_refused_until_it_is_copied():
+    with duckdb.connect() as connection:
+        jittered = connection.from_df(ROWS).select("time, dead, age + random() AS age")
+        with pytest.raises(aalen.DataError, match="copy it first"):
+            aalen.Cox().fit("time", status="dead", covariates=["age"], data=jittered)
+        jittered.create("copied")
+        copied = connection.table("copied")
+        engine, memory = (
+            aalen.Cox().fit("time", status="dead", covariates=["age"], data=x)
+            for x in (copied, copied.df())
+        )
+        assert_frame_equal(engine.coefficients(), memory.coefficients(), rtol=1e-6, atol=1e-9)

@@ -22,13 +22,14 @@ from aalen._regression.engine.data import Cells, DataInEngine
 from aalen._regression.engine.design import combination, constant, indicator_columns
 from aalen._regression.engine.sandwich import Sandwich
 from aalen._regression.fitted import Fitted, FittedRows, FittedSums
+from aalen._studies.engines.source import check_unchanged
 from aalen._studies.study import Study, counted_data_of
 
 #: exp(βx − shift) is cut off at twice this exponent, and the shift is moved if it strays this far.
 _EXPONENT = 300.0
 #: Coefficients this close are taken as the same, so that Newton's last step needs no pass.
 _SAME = 1e-9
-#: A log hazard ratio at which the likelihood has all but levelled off.
+#: The starting log hazard ratio of a level without events. The likelihood is nearly flat there.
 _FAR_BELOW = -23.0
 
 
@@ -53,7 +54,7 @@ def fit_cox_in_engine(study: Study, method: Method) -> RegressionFit:
 
 
 class ColumnSummary(NamedTuple):
-    """What the first pass learns of the design matrix, whatever the coefficients."""
+    """The sums of the design matrix that do not depend on the coefficients, from one pass."""
 
     data: DataInEngine
     efron: bool
@@ -115,9 +116,12 @@ class _Likelihood(HoldsFrame):
         return frame.with_columns(risk=exponent.exp())
 
     def _summed(self, beta: Floats, shift: float, paired: bool) -> tuple[SummedLikelihood, Cells]:
-        frame = self.with_risk(beta, shift).with_columns(weight=nw.col("weight") * nw.col("risk"))
-        more = [nw.col("log_risk").max()]
+        weight, log_risk = nw.col("weight"), nw.col("log_risk")
+        frame = self.with_risk(beta, shift)
+        frame = frame.with_columns(weight=weight * nw.col("risk"), check=weight * log_risk)
+        more = [log_risk.max(), nw.col("check").sum()]
         cells, moments = self.data.moments(frame, self.columns.tolist(), more, paired)
+        self._check_covariates(beta, cells)
         used = cells.informative
         if used.any() and abs((highest := cells.sums["log_risk"][used].max()) - shift) > _EXPONENT:
             return self._summed(beta, float(highest), paired)
@@ -129,6 +133,14 @@ class _Likelihood(HoldsFrame):
         if (cells.sets.sum_at_risk(moments[:, 0, 0]) * most < with_unentered).any():
             return self._summed(beta, shift, paired=True)
         return SummedLikelihood(cells.sets, moments, self._totals, beta, shift), cells
+
+    def _check_covariates(self, beta: Floats, cells: Cells) -> None:
+        """Raise an error unless Σ weight·βx over the events is what the first pass implies."""
+        totals = self._totals
+        seen, expected = cells.sums["check"][cells.sets.event].sum(), totals.x.sum(axis=0) @ beta
+        # The sum may be near 0, so its error is judged against the size of its terms.
+        size = (np.abs(totals.x).sum(axis=0) + totals.events.sum()) @ np.abs(beta)
+        check_unchanged(seen + 2 * size, expected + 2 * size)
 
     def keeps_rising(self, direction: Floats) -> bool:
         """Return whether every event has the greatest ``direction``·x of its risk set."""
@@ -159,12 +171,12 @@ class FittedInEngine(FittedSums):
         start = _coefficients_of_sample(summary, sums.columns) * sums.scale
         null = _null_log_likelihood(totals)
         if not sums.derivatives(start).value >= null:
-            start = np.zeros(len(kept))  # the sample misled
+            start = np.zeros(len(kept))  # the sample's coefficients fit worse than none
         independent = independent_columns(sums.derivatives(start).information, totals.events.sum())
         if len(independent) < len(kept):
             kept, start = kept[independent], start[independent]
             sums = _Likelihood(summary, columns[kept])
-        # The coefficient of a level without events falls for ever, and would by one in each pass.
+        # A level without events has the coefficient −∞. From 0, each pass would lower it by only 1.
         is_eventless = indicator_columns(data.coding) & ~totals.x.any(axis=0)
         start = np.where(is_eventless[sums.columns], _FAR_BELOW * sums.scale, start)
         largest = summary.largest[sums.columns] / sums.scale
@@ -221,7 +233,7 @@ class FittedInEngine(FittedSums):
 
 
 def _coefficients_of_sample(summary: ColumnSummary, columns: Ints) -> Floats:
-    """Return the sample's coefficients on the user's scale, with 0 for any that it leaves open."""
+    """Return the sample's coefficients on the user's scale, with 0 for any that is not finite."""
     data, start = summary.data, np.zeros(len(columns))
     if data.sample_event.any():
         sets, x = data.sample.risk_sets(data.sample_event), data.sample_matrix()[:, columns]
