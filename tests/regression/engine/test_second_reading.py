@@ -57,3 +57,14 @@ def test_a_covariate_that_differs_at_each_reading_is_refused_until_it_is_copied(
             for x in (copied, copied.df())
         )
         assert_frame_equal(engine.coefficients(), memory.coefficients(), rtol=1e-6, atol=1e-9)
+
+
+@pytest.mark.parametrize("others", [1, 2, 3])
+def test_additive_gives_no_test_whose_variance_is_rounding_error(lazily, others):
+    # Site c is only in the arm without events, so its weighted sum of increments is exactly 0.
+    sites = [*"aaabbbb", *"a" * others, *"bbccc"]
+    rows = pd.DataFrame({"site": sites, "time": [1, 9, 9, 2, 3, 9, 9] + [9] * (others + 5)})
+    rows = rows.assign(arm=rows.index >= 7, dead=rows.time < 9)
+    for data in (rows, lazily(rows)):
+        model = aalen.Additive().fit("time", status="dead", covariates=["site", "arm"], data=data)
+        assert model.tests().query("term == 'site'").p_value.isna().all()

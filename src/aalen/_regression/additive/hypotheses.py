@@ -70,8 +70,10 @@ def _test(model: AdditiveModel, columns: list[int], weight: Floats) -> tuple[flo
         influences.append(errors.of_sum(weights))
     influence, parts = np.array(influences), weight @ model.increments[:, columns, None]
     covariance = influence @ influence.T
-    # Without a jump, or with a single cluster, all that is left of the variance is rounding error.
-    squares = (parts**2).sum(axis=0).ravel()
+    # Without a jump, with a single cluster, or if the weighted jumps of the levels cancel, all that
+    # is left of the variance is rounding error.
+    sizes = np.abs(weight) @ np.abs(model.increments[:, columns, None])
+    squares = (sizes**2).sum(axis=0).ravel()
     if not squares.all() or (covariance.diagonal() <= 1e-20 * squares).any():
         return np.nan, len(columns), np.nan
     test = wald_test("", parts.sum(axis=0).ravel(), covariance)
