@@ -216,6 +216,22 @@ def test_a_risk_set_that_is_minute_beside_those_yet_to_enter(lazily):
     assert engine.coefficients().coef.tolist() == pytest.approx(once.tolist(), rel=1e-8)
 
 
+@pytest.mark.parametrize("place", [pd.DataFrame, in_polars])
+def test_a_robust_curve_that_rounding_would_spoil_is_refused(place):
+    late = ROWS.assign(time=ROWS.time + 500, entry=ROWS.entry + 500, age=ROWS.age + 400)
+    rows = pd.concat([ROWS.assign(period=1), late.assign(period=2)], ignore_index=True)
+
+    def error(rows, **more):
+        columns = {"covariates": ["age"], "entry": "entry", **more}
+        model = fitted(aalen.Cox(var_type="robust"), place(rows), **columns)[0]
+        return model.curves({"age": 60, "period": 1}).table([10]).std_err[0]
+
+    with pytest.raises(aalen.DataError, match="period of entry as strata"):
+        error(rows)
+    # The second period repeats the first, so it halves the variance of the coefficient alone.
+    assert 0.95 < error(rows, strata="period") / error(rows[:400]) < 1.05
+
+
 @pytest.mark.parametrize(
     ("rows", "covariates"),
     [

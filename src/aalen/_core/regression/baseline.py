@@ -47,3 +47,16 @@ class Baseline(NamedTuple):
             mean=mean,
             centre=whole_centre,
         )
+
+    def robust_rounding_error(self) -> float:
+        """Return about the largest relative rounding error of a robust cumulative variance.
+
+        Its running sums cancel terms of the size Σr²·F², with Σr² over any later risk set. F is
+        Σ d/(Σr)² so far, which is also about the size of the result.
+        """
+        total_risk, worst = self.events / self.hazard, 0.0
+        squares, falls = total_risk**2 / self.at_risk, self.hazard / total_risk
+        for times in np.split(np.arange(len(falls)), np.flatnonzero(np.diff(self.stratum)) + 1):
+            later = np.maximum.accumulate(squares[times][::-1])[::-1]
+            worst = max(worst, (later * np.cumsum(falls[times])).max(initial=0.0))
+        return float(worst * np.finfo(float).eps)

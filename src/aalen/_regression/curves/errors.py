@@ -10,6 +10,7 @@ import numpy as np
 from aalen._core.arrays import Floats, Ints
 from aalen._core.regression.curves.baseline_influence import BaselineInfluence
 from aalen._core.regression.curves.subdistribution_influence import baseline_influence
+from aalen._errors import DataError, option
 from aalen._estimates.quantities.covariance import InfluenceCovariance, InfluenceInEngine
 from aalen._estimates.quantities.estimate import ROBUST_VARIANCE
 from aalen._regression.cox import RegressionFit
@@ -81,10 +82,20 @@ class ModelErrors:
         if not self.robust:
             size = int(self._bounds[-1]) + self.n_units
             return InfluenceCovariance(self._modelled_sum, self._modelled_error, size)
+        self.fit.models[0].fitted_for(f"{purpose} with the robust variance")
+        if self._loses_digits:
+            raise DataError(
+                f"the robust variance of {purpose} would be lost to rounding, because those who "
+                "enter late have risks many thousand times those at risk before them. Check the "
+                f"covariates, or give the period of entry as {option('strata')}."
+            )
         if self.in_engine:
             return InfluenceInEngine(self._engine_products, self.size, purpose)
-        self.fit.models[0].rows_for(f"{purpose} with the robust variance")
         return InfluenceCovariance(self._robust_sum, self._robust_error, self.n_units)
+
+    @cached_property
+    def _loses_digits(self) -> bool:
+        return any(model.baseline.robust_rounding_error() > 1e-4 for model in self.fit.models)
 
     @property
     def in_engine(self) -> list[FittedSums]:
