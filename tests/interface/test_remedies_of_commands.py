@@ -81,16 +81,10 @@ COMMANDS = [
         2 * ALL,
     ),
     (
-        "fit many/*.csv --time t --var-type robust",
+        "fit many/*.csv --time t --id t --per-id last",
         "Name one file",
-        "fit many/a.csv --time t --var-type robust",
+        "fit many/a.csv --time t --id t --per-id last",
         ALL,
-    ),
-    (
-        "fit many/*.csv --time t --weights t",
-        "Name one file",
-        "fit many/a.csv --time t --weights t",
-        1 / 6 + 2 / 5 + 1,
     ),
     (
         f"relative many/*.csv --time t --age 1 {HMD}",

@@ -1,5 +1,6 @@
 """The remedies named for histories, hazard ratios, rates and net survival are followed too."""
 
+import copy
 from functools import partial
 
 import duckdb
@@ -28,7 +29,8 @@ def dead(call):
 def rate(*breaks, column="rate", **given):
     def ask(limits=None, breaks=breaks, **options):
         study = aalen.SurvivalData(**{"time": [1, 2, 3]} | given | options)
-        return study.rates(breaks, limits=limits)[column].iloc[-1]
+        # A copy has no way back to an engine's rows.
+        return copy.deepcopy(study).rates(breaks, limits=limits)[column].iloc[-1]
 
     return ask
 

@@ -1,5 +1,7 @@
 """Pairs, trend, max-combo, Gray's test within strata, and the robust log-rank test."""
 
+import copy
+
 import duckdb
 import numpy as np
 import pandas as pd
@@ -207,7 +209,12 @@ EXPOSURE = aalen.CountingProcess([1, 1], events=[1, 2], at_risk=[0.5, 1.5], grou
         (lambda: logrank(THREE, trend={"z": 1}), "no group 'z'"),
         (lambda: logrank(THREE, var_type="greenwood"), "'model', 'robust'"),
         (lambda: logrank(EXPOSURE, var_type="robust"), "needs subjects"),
-        (lambda: logrank(study("", duckdb.from_df(rows("eyes"))), var_type="robust"), "the rows"),
+        (
+            lambda: logrank(
+                copy.deepcopy(study("", duckdb.from_df(rows("eyes")))), var_type="robust"
+            ),
+            "the rows",
+        ),
         (lambda: pairwise(THREE, adjust="tukey"), "'holm'"),
         (lambda: pairwise(THREE, "gray"), "takes CompetingRisks"),
         (lambda: pairwise(SurvivalData(range(1, 201), group=range(200))), "reference="),
