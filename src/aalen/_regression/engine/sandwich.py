@@ -116,10 +116,15 @@ class Sandwich:
         )
         if self.data.ids_repeat:
             ends = ends.group_by(*unit, "step").agg(nw.col("counts", "a", "b", *scores).sum())
+            # Polars 1.30 may misalign the rows of windows that are inside arithmetic.
             ends = ends.with_columns(
-                *(nw.col(u).sum().over("id") / 2 for u in scores),
-                mean_a=nw.col("a").cum_sum().over(unit, order_by="step") - nw.col("a") / 2,
-                mean_b=nw.col("b").cum_sum().over(unit, order_by="step") - nw.col("b") / 2,
+                *(nw.col(u).sum().over("id") for u in scores),
+                mean_a=nw.col("a").cum_sum().over(unit, order_by="step"),
+                mean_b=nw.col("b").cum_sum().over(unit, order_by="step"),
+            ).with_columns(
+                *(nw.col(u) / 2 for u in scores),
+                mean_a=nw.col("mean_a") - nw.col("a") / 2,
+                mean_b=nw.col("mean_b") - nw.col("b") / 2,
             )
         return ends, scores
 
