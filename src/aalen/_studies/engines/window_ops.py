@@ -37,8 +37,9 @@ class _Step(NamedTuple):
 class EngineWindows:
     """``WindowOps`` that build a query, in which the column ``who`` identifies the subject.
 
-    Window functions cannot be nested, so each result is recorded as a step, and ``finish`` makes
-    the steps columns. A query cannot look at its rows while it is built, so ``any_tied`` returns
+    Window functions cannot be nested, and Polars 1.30 may misalign the rows of one that is inside a
+    cast or arithmetic. So each result is recorded as a step of its own, and ``finish`` makes the
+    steps columns. A query cannot look at its rows while it is built, so ``any_tied`` returns
     ``expect_ties``, and collects the marks in ``tied`` for the caller to check afterwards.
     """
 
@@ -79,7 +80,7 @@ class EngineWindows:
     def sort(self, *keys: RowValues) -> RowValues:
         *order, one = self._add(*keys, nw.lit(1))
         number = nw.col(one).cum_count().over("who", order_by=[*order, *self._groups])
-        (self._position,) = self._add(number.cast(nw.Int64))
+        (self._position,) = self._add(self._as_step(number).cast(nw.Int64))
         return nw.col(self._position)
 
     def previous(self, values: RowValues, fill: float, in_group: bool = False) -> RowValues:
@@ -96,7 +97,7 @@ class EngineWindows:
 
     def total(self, values: RowValues, *keys: RowValues) -> RowValues:
         name, *within = self._add(values, *keys)
-        return self._as_step(nw.col(name).sum().over("who", *within).cast(nw.Int64))
+        return self._as_step(nw.col(name).sum().over("who", *within)).cast(nw.Int64)
 
     def greatest(self, values: RowValues, key: RowValues) -> RowValues:
         name, within = self._add(values, key)
