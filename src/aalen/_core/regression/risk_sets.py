@@ -142,10 +142,11 @@ class RiskSets:
 
     @cached_property
     def _halves(self) -> list[tuple[int, Ints, Ints, Ints]]:
-        """(width, rows, first, last) for the widths 1, 2, 4 and so on.
+        """Each row's time at risk, split in two so that it can be summed without subtracting.
 
-        Cut the times into blocks of that width. Those rows are at risk from ``first`` to the end
-        of one block, and from the start of the next to ``last``. A row with a single time at risk
+        There is a tuple (width, rows, first, last) for each of the widths 1, 2, 4 and so on. Cut
+        the times into blocks of that width. Those rows are at risk from ``first`` to the end of
+        one block, and from the start of the next to ``last``. A row with a single time at risk
         has a ``last`` beyond all the times, which stands for none.
         """
         assert self.first is not None

@@ -161,7 +161,10 @@ class Query:
         return valid.fill_null(False)
 
     def _since_arrival(self, frame: Any) -> Any:
-        """Reset the clock of rows without ids, if it is to be reset. ``_follow`` does with ids."""
+        """Under ``clock="reset"``, measure each row's times from its entry.
+
+        Rows with ids are left alone, since ``_follow`` has reset their clocks already.
+        """
         if self.timing.clock != "reset" or "id" in self.types:
             return frame
         time, entry = nw.col("time"), nw.col("entry")

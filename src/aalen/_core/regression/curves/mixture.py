@@ -17,10 +17,13 @@ _POINTS_PER_UNIT, _LEAST_POINTS = 8, 12
 
 
 class Factors(NamedTuple):
-    """The values of A (points,), and the factors (subjects, points) and (steps, points)."""
+    """Every subject's survival at every step, as the product ``at_points @ basis.T``."""
 
+    #: The values of the cumulative baseline hazard at which survival is computed, as (points,).
     points: Floats
+    #: Each subject's survival there, relative to that at the lowest risk, as (subjects, points).
     at_points: Floats
+    #: Weights that interpolate to each step, times the survival at the lowest risk (steps, points).
     basis: Floats
 
 
